@@ -1,0 +1,120 @@
+"""What a ready-made executor tells the planner, and how it is run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cirq
+import numpy as np
+from mitiq import MeasurementResult
+
+from ..samples import Samples
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a device accepts. The plan adapts to it.
+
+    Attributes:
+        min_shots: The fewest shots a circuit.
+        max_shots: The most shots a circuit.
+        shot_step: Shots come in multiples of this.
+        max_circuits: How many more circuits may be sent.
+        max_qubits: How many qubits one circuit may use.
+        queued: Whether circuits wait in a queue or count against a quota. The
+            plan is then small and runs in one round, with no pilot.
+    """
+
+    min_shots: int = 1
+    max_shots: int | None = None
+    shot_step: int = 1
+    max_circuits: int | None = None
+    max_qubits: int | None = None
+    queued: bool = False
+
+
+class Tickets:
+    """Notes on the circuits of one batch that are in a queue, by position.
+
+    A note is a small JSON object, such as a task id. With a journal it is on disk
+    when ``put`` returns, and the resumed run finds it with ``get``.
+    """
+
+    def __init__(self) -> None:
+        self._notes: dict[int, dict[str, Any]] = {}
+
+    def get(self, position: int) -> dict[str, Any] | None:
+        """The latest note on a circuit, if any."""
+        return self._notes.get(position)
+
+    def put(self, position: int, note: dict[str, Any]) -> None:
+        """Replaces the note on a circuit."""
+        self._notes[position] = note
+
+
+class Device(ABC):
+    """A batched Mitiq executor that can also stream results and be resumed."""
+
+    batch_size = 100
+
+    def __init__(self) -> None:
+        # Mitiq reads the return type from here to batch and to parse results.
+        self.__annotations__ = {"return": list[MeasurementResult]}
+
+    def limits(self) -> Limits:
+        """What the device accepts now."""
+        return Limits()
+
+    def announce(self, circuits: int) -> None:  # noqa: B027
+        """Hears how many new circuits a plan needs, before any is sent."""
+
+    def check(self, circuit: Any) -> None:  # noqa: B027
+        """Raises if the device cannot run ``circuit``. Sends nothing."""
+
+    @abstractmethod
+    def stream(
+        self, circuits: Sequence[Any], shots: Sequence[int | None], tickets: Tickets
+    ) -> Iterator[tuple[int, Samples]]:
+        """Runs the circuits, submitting them in the order given.
+
+        Args:
+            circuits: Circuits with final measurements.
+            shots: Shots for each circuit; ``None`` is the device's own number.
+            tickets: Where to note queued tasks, and to find those of a run that
+                was interrupted.
+
+        Yields:
+            The position of a circuit and its shots, as each arrives. Columns
+            follow the sorted measured qubits in Cirq, and the measured classical
+            bits in ascending order in Qiskit.
+        """
+
+    def __call__(self, circuits: Any, shots: int | None = None) -> Any:
+        """Runs one circuit or a list, and returns ``MeasurementResult``\\ (s)."""
+        if not isinstance(circuits, list | tuple):
+            return self([circuits], shots)[0]
+        self.announce(len(circuits))
+        done = dict(self.stream(circuits, [shots] * len(circuits), Tickets()))
+        return [
+            MeasurementResult(
+                np.repeat(done[i].bits, done[i].counts, axis=0).tolist(),
+                _measured_indices(circuit),
+            )
+            for i, circuit in enumerate(circuits)
+        ]
+
+
+def _measured_indices(circuit: Any) -> tuple[int, ...]:
+    """The index by which Mitiq's observables know each column."""
+    if isinstance(circuit, cirq.AbstractCircuit):
+        operations = filter(cirq.is_measurement, circuit.all_operations())
+        measured = {qubit for op in operations for qubit in op.qubits}
+        qubits = sorted(circuit.all_qubits())
+        return tuple(i for i, qubit in enumerate(qubits) if qubit in measured)
+    source = {
+        circuit.find_bit(item.clbits[0]).index: circuit.find_bit(item.qubits[0]).index
+        for item in circuit.data
+        if item.name == "measure"
+    }
+    return tuple(source[bit] for bit in sorted(source))

@@ -1,0 +1,15 @@
+"""Imports of optional packages."""
+
+import importlib
+from typing import Any
+
+
+def require(module: str, extra: str) -> Any:
+    """Imports ``module``, or says which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module}, which comes with the extra [{extra}] of "
+            f'mitiq-pzne. In its source folder, run: pip install ".[{extra}]"'
+        ) from error

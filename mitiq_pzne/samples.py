@@ -1,0 +1,77 @@
+"""Measured bitstrings, held as distinct packed outcomes and their counts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The shots of one circuit. Column 0 is the first measured qubit."""
+
+    packed: NDArray[np.uint8]
+    counts: NDArray[np.int64]
+    width: int
+
+    @classmethod
+    def from_bits(cls, bits: NDArray[Any], counts: Any = None) -> "Samples":
+        """Tallies rows of 0s and 1s, each seen ``counts`` times (default once)."""
+        packed = np.packbits(np.asarray(bits, dtype=np.uint8), axis=1)
+        size = packed.shape[1]
+        # Integers sort much faster than byte strings.
+        kind = f">u{size}" if size in (1, 2, 4, 8) else f"V{size}"
+        rows, index = np.unique(
+            np.ascontiguousarray(packed).view(kind).ravel(), return_inverse=True
+        )
+        tally = np.bincount(index, counts).astype(np.int64)
+        distinct = rows.astype(kind).view(np.uint8).reshape(-1, size)
+        return cls(distinct[tally > 0], tally[tally > 0], bits.shape[1])
+
+    @classmethod
+    def from_counts(cls, counts: Mapping[str, int]) -> "Samples":
+        """Reads ``{"01": 7}``, with the leftmost character as column 0.
+
+        Raises:
+            ValueError: If keys are not bitstrings of one length, or values are
+                not whole numbers of shots.
+        """
+        keys = list(counts)
+        if not keys or not all(isinstance(key, str) for key in keys):
+            raise ValueError("counts must map bitstrings to numbers of shots")
+        text = "".join(keys).encode("ascii", "replace")
+        bits = np.frombuffer(text, dtype=np.uint8) - ord("0")
+        if len(set(map(len, keys))) != 1 or not bits.size or bits.max() > 1:
+            raise ValueError("its keys are not bitstrings of one length")
+        tally = np.array(list(counts.values()))
+        if tally.dtype.kind not in "iuf" or not np.isfinite(tally).all():
+            raise ValueError("its counts are NaN or not numbers")
+        if (tally < 0).any() or (tally % 1).any() or not tally.any():
+            raise ValueError(
+                "its counts are not whole, non-negative numbers of shots; "
+                "return counts, not probabilities"
+            )
+        return cls.from_bits(bits.reshape(len(keys), -1), tally)
+
+    @property
+    def bits(self) -> NDArray[np.uint8]:
+        """The distinct outcomes, one row each."""
+        return np.unpackbits(self.packed, axis=1, count=self.width)
+
+    @property
+    def shots(self) -> int:
+        return int(self.counts.sum())
+
+    def select(self, columns: Sequence[int]) -> "Samples":
+        """The marginal on ``columns``, in that order."""
+        if list(columns) == list(range(self.width)):
+            return self
+        return Samples.from_bits(self.bits[:, list(columns)], self.counts)
+
+    def to_counts(self) -> dict[str, int]:
+        """The inverse of ``from_counts``."""
+        text = (self.bits + ord("0")).tobytes().decode()
+        keys = (text[i : i + self.width] for i in range(0, len(text), self.width))
+        return dict(zip(keys, self.counts.tolist()))
