@@ -1,0 +1,82 @@
+"""What a backend accepts, checked before any task is spent."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+from .gates import Native
+from .program import Program
+
+
+@dataclass(frozen=True)
+class Chip:
+    """A backend's description. Empty ``gates`` or ``couplers`` allow any."""
+
+    name: str
+    size: int
+    gates: frozenset[str]
+    couplers: frozenset[tuple[int, int]]
+    delays: bool = False
+    min_shots: int = 1
+    max_shots: int | None = None
+    shot_step: int = 1
+    max_active: int | None = None
+    max_depth: int | None = None
+    job_size: int = 1
+
+    def check_shots(self, shots: int) -> None:
+        """Raises ValueError if one task cannot have this many shots."""
+        if shots % self.shot_step or not (
+            self.min_shots <= shots <= (self.max_shots or shots)
+        ):
+            top = f" to {self.max_shots}" if self.max_shots else " or more"
+            raise ValueError(
+                f"{self.name} takes {self.min_shots}{top} shots a circuit, in steps "
+                f"of {self.shot_step}; got {shots}"
+            )
+
+    def fit(self, program: Program) -> Program:
+        """The program as this chip takes it, or a ValueError that says why not."""
+        if max(program.qubits) >= self.size:
+            raise ValueError(
+                f"{self.name} has qubits 0 to {self.size - 1}, and no qubit "
+                f"{max(program.qubits)}. Choose others with qubits=[...]."
+            )
+        program = replace(program, gates=tuple(map(self._fit, program.gates)))
+        for what, found, most in (
+            ("qubits", len(program.qubits), self.max_active),
+            ("layers of native gates", program.depth, self.max_depth),
+        ):
+            if most is not None and found > most:
+                raise ValueError(
+                    f"{self.name} runs at most {most} {what}, and this circuit has "
+                    f"{found}. Use a smaller circuit or lower scale factors."
+                )
+        return program
+
+    def _fit(self, gate: Native) -> Native:
+        if gate.name == "delay" and (not self.delays or gate.value is None):
+            why = "no delay in units of dt" if self.delays else "no delays"
+            warnings.warn(
+                f"{self.name} takes {why}, so they are left out: the ideal value is "
+                "the same, but the qubits idle less.",
+                stacklevel=1,
+            )
+            return Native("rz", gate.qubits, 0.0)
+        if gate.name in ("barrier", "delay"):
+            return gate
+        if self.gates and gate.name not in self.gates:
+            raise ValueError(
+                f"{self.name} does not list the gate {gate.name}. Choose a backend "
+                "that has h, rx, ry, rz and cz."
+            )
+        if gate.name != "cz" or not self.couplers or gate.qubits in self.couplers:
+            return gate
+        a, b = gate.qubits
+        if (b, a) in self.couplers:
+            return Native("cz", (b, a))
+        near = sorted({q for pair in self.couplers if a in pair for q in pair} - {a})
+        raise ValueError(
+            f"Qubits {a} and {b} of {self.name} are not coupled; the neighbours of "
+            f"{a} are {near}. Choose coupled ones with qubits=[...], or route the "
+            "circuit first."
+        )

@@ -1,0 +1,234 @@
+"""The executor: its options, and the order of checking, sending and waiting."""
+
+import logging
+import math
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn
+from urllib.parse import urlsplit
+
+from ...execution.device import Device, Limits, Tickets
+from ...samples import Samples
+from .chip import Chip
+from .errors import QuafuError
+from .lowering import Layout, lower
+from .polling import Poller
+from .pyquafu import PyquafuService
+from .sdk import SdkService
+from .service import Service, Task, installed_client, retried
+from .submission import Submission
+
+_log = logging.getLogger("mitiq_pzne.quafu")
+_SHOWN = 5
+
+
+class QuafuExecutor(Device):
+    """Runs Cirq and Qiskit circuits on Quafu, uncompiled, one task a circuit.
+
+    It uses whichever of quafu-sdk and pyquafu is installed. Making one sends no
+    request.
+
+    Args:
+        backend: The name of a device or simulator on the platform.
+        qubits: The physical qubits. In a list, entry ``i`` is the place of
+            ``LineQubit(i)`` or of Qiskit's qubit ``i``; a dict places any Cirq
+            qubit. By default qubit ``i`` is physical qubit ``i``.
+        token: The API token. By default ``QUAFU_API_KEY``, then the account that
+            the client has saved.
+        shots: Shots a circuit, when the caller names none.
+        max_shots: A limit on the shots of one task, below the backend's own.
+        max_tasks: The most tasks that this object sends in its lifetime. Tasks
+            that it finds in a journal do not count.
+        name: The start of each job's name on the website.
+        url: The platform's address, if not the client's own.
+        timeout: Seconds to wait for the answer to one request.
+        poll: Seconds before the first retry or poll. Pauses grow to 30 times this.
+        max_wait: Seconds to wait while no task finishes.
+        verify: Whether to refuse a result if the executed circuit lost gates.
+        recover: For a job that an error left in doubt, its name with the id that
+            the website shows, or with ``None`` to send it afresh.
+
+    Raises:
+        ImportError: If neither client is installed.
+        QuafuError: If there is no token.
+        ValueError: If an option is out of range.
+    """
+
+    # A queue is waited for once if the whole plan is in it.
+    batch_size = 100_000
+
+    def __init__(
+        self,
+        backend: str,
+        qubits: Sequence[int] | Mapping[Any, int] | None = None,
+        *,
+        token: str | None = None,
+        shots: int = 1024,
+        max_shots: int | None = None,
+        max_tasks: int | None = None,
+        name: str = "pzne",
+        url: str | None = None,
+        timeout: float = 120.0,
+        poll: float = 2.0,
+        max_wait: float = 86_400.0,
+        verify: bool = True,
+        recover: Mapping[str, str | None] | None = None,
+    ) -> None:
+        super().__init__()
+        self._backend, self._name = _text("backend", backend), _text("name", name)
+        self._layout = Layout(qubits)
+        self._shots = _whole("shots", shots, 1)
+        self._max_shots = None if max_shots is None else _whole("max_shots", max_shots)
+        self._left = None if max_tasks is None else _whole("max_tasks", max_tasks, 0)
+        self._poll = _seconds("poll", poll)
+        self._max_wait = _seconds("max_wait", max_wait)
+        self._verify = verify
+        self._recover = {
+            job: None if found is None else _text("an id in recover", found)
+            for job, found in (recover or {}).items()
+        }
+        options = (
+            backend,
+            None if token is None else _text("token", token),
+            None if url is None else _address(url),
+            _seconds("timeout", timeout),
+        )
+        quafu = installed_client()
+        kind = SdkService if hasattr(quafu, "Client") else PyquafuService
+        self._service: Service = kind(quafu, *options)
+
+    def __repr__(self) -> str:
+        return f"QuafuExecutor({self._backend!r}, qubits={self._layout.table})"
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "A QuafuExecutor cannot be pickled or copied, as it holds a token and "
+            "counts its tasks. Make a new one where it is needed."
+        )
+
+    @cached_property
+    def _chip(self) -> Chip:
+        chip = retried(self._service.describe, self._poll)
+        most = min(filter(None, (chip.max_shots, self._max_shots)), default=None)
+        if most is None:
+            return chip
+        most -= most % chip.shot_step
+        if most < chip.min_shots:
+            raise ValueError(
+                f"max_shots must be at least {chip.min_shots} on {chip.name}; got "
+                f"{self._max_shots}"
+            )
+        return replace(chip, max_shots=most)
+
+    def limits(self) -> Limits:
+        """The backend's shot limits, the qubits chosen, and the tasks left."""
+        chip = self._chip
+        widths = (chip.size, chip.max_active, len(self._layout.table or ()))
+        return Limits(
+            min_shots=chip.min_shots,
+            max_shots=chip.max_shots,
+            shot_step=chip.shot_step,
+            max_circuits=self._left,
+            max_qubits=min(filter(None, widths)),
+            queued=True,
+        )
+
+    def announce(self, circuits: int) -> None:
+        """Logs how many tasks are needed, or refuses if that passes ``max_tasks``."""
+        self._afford(circuits)
+        if circuits:
+            # A warning, as Python shows nothing lower unless logging is set up.
+            _log.warning("This run needs %d tasks on %s.", circuits, self._backend)
+
+    def check(self, circuit: Any) -> None:
+        """Raises ValueError if the backend cannot run ``circuit``. Sends no task."""
+        self._chip.fit(lower(circuit, self._layout))
+
+    def stream(
+        self, circuits: Sequence[Any], shots: Sequence[int | None], tickets: Tickets
+    ) -> Iterator[tuple[int, Samples]]:
+        """Checks every circuit, sends those not yet sent, and yields each result.
+
+        Raises:
+            ValueError: If the backend cannot run a circuit. Nothing was sent.
+            QuafuError: If a task gave no result, once all others are collected.
+        """
+        tasks = [
+            self._task(position, *pair)
+            for position, pair in enumerate(zip(circuits, shots, strict=True))
+        ]
+        batch = Submission(self._service, self._chip, tasks, tickets, self._recover)
+        self._afford(len(batch.fresh))
+        poller = Poller(self._service, tickets, self._verify)
+        try:
+            batch.send(self._name, self._poll)
+        except QuafuError as error:
+            poller.problems.append(str(error))
+            if batch.queued():  # The error itself may be hours away.
+                _log.warning("%s Waiting for the tasks that were sent.", error)
+        finally:
+            if self._left is not None:
+                self._left -= batch.spent
+        done = 0
+        for result in poller.collect(batch.queued(), self._poll, self._max_wait):
+            done += 1
+            yield result
+        if poller.problems:
+            raise QuafuError(_summary(poller.problems, done, len(tasks)))
+
+    def _task(self, position: int, circuit: Any, shots: int | None) -> Task:
+        shots = self._shots if shots is None else _whole("shots", shots)
+        self._chip.check_shots(shots)
+        return Task(position, self._chip.fit(lower(circuit, self._layout)), shots)
+
+    def _afford(self, tasks: int) -> None:
+        if self._left is not None and tasks > self._left:
+            raise QuafuError(
+                f"This run needs {tasks} tasks on {self._backend}, but max_tasks "
+                f"leaves {self._left}. None was sent. Raise max_tasks, or use fewer "
+                "scale factors or measurement settings."
+            )
+
+
+def _summary(problems: list[str], done: int, total: int) -> str:
+    lines = [f"{done} of {total} circuits have a result.", *problems[:_SHOWN]]
+    if len(problems) > _SHOWN:
+        lines.append(f"... and {len(problems) - _SHOWN} more.")
+    lines.append("With journal=, the same call goes on from here and repeats nothing.")
+    return "\n".join(lines)
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"{name} must be a string that is not empty")
+    return value
+
+
+def _whole(name: str, value: Any, least: int = 1) -> int:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or value < least:
+        raise ValueError(f"{name} must be an integer from {least} up; got {value!r}")
+    return int(value)
+
+
+def _seconds(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a finite time above 0 s; got {value!r}")
+    return float(value)
+
+
+def _address(url: str) -> str:
+    parts = urlsplit(_text("url", url))
+    local = parts.scheme == "http" and parts.hostname in (
+        "localhost",
+        "127.0.0.1",
+        "::1",
+    )
+    if not (local or parts.scheme == "https") or not parts.hostname or parts.username:
+        raise ValueError(
+            "url must be https://host, with no login in it, as the token is sent "
+            "there. Plain http is only for this machine."
+        )
+    return url

@@ -1,0 +1,92 @@
+"""One unitary as the gates that both platforms run: h, rx, ry, rz and cz."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+
+_TOLERANCE = 1e-9
+
+
+class Native(NamedTuple):
+    """One QASM statement. ``value`` is an angle, or a delay in nanoseconds."""
+
+    name: str
+    qubits: tuple[int, ...]
+    value: float | None = None
+
+
+# CNOT is spelled out so that every copy in a fold costs the same pulses.
+_CNOT = (Native("h", (1,)), Native("cz", (0, 1)), Native("h", (1,)))
+_KNOWN = (
+    (cirq.unitary(cirq.H), (Native("h", (0,)),)),
+    (cirq.unitary(cirq.CZ), (Native("cz", (0, 1)),)),
+    (cirq.unitary(cirq.CNOT), _CNOT),
+)
+
+
+def synthesize(matrix: NDArray[Any], qubits: Sequence[int]) -> list[Native]:
+    """Native gates equal to a unitary on one to three qubits, up to a phase.
+
+    The first qubit is the most significant, as in Cirq.
+    """
+    data = np.ascontiguousarray(matrix, dtype=complex).tobytes()
+    return [
+        gate._replace(qubits=tuple(qubits[i] for i in gate.qubits))
+        for gate in _synthesize(data, len(qubits))
+    ]
+
+
+@functools.lru_cache(maxsize=4096)
+def _synthesize(data: bytes, width: int) -> tuple[Native, ...]:
+    matrix = np.frombuffer(data, dtype=complex).reshape(2**width, -1).copy()
+    for known, gates in _KNOWN:
+        if _same(matrix, known):
+            return gates
+    if width == 1:
+        return tuple(_rotations(matrix))
+    line: Sequence[cirq.Qid] = cirq.LineQubit.range(width)
+    if width == 2:
+        parts = cirq.two_qubit_matrix_to_cz_operations(
+            line[0], line[1], matrix, allow_partial_czs=False
+        )
+    else:
+        parts = list(
+            cirq.three_qubit_matrix_to_operations(line[0], line[1], line[2], matrix)
+        )
+    return tuple(
+        gate
+        for part in parts
+        for gate in synthesize(cirq.unitary(part), [line.index(q) for q in part.qubits])
+    )
+
+
+def _rotations(matrix: NDArray[Any]) -> Iterator[Native]:
+    """At most one pulse, between two turns of the frame."""
+    (a, _), (b, _) = matrix / np.sqrt(np.linalg.det(matrix))
+    if abs(b) < _TOLERANCE:
+        turns = [("rz", -2 * np.angle(a))]
+    elif abs(a.imag) + abs(b.real) < _TOLERANCE:
+        turns = [("rx", 2 * math.atan2(-b.imag, a.real))]
+    elif abs(a.imag) + abs(b.imag) < _TOLERANCE:
+        turns = [("ry", 2 * math.atan2(b.real, a.real))]
+    else:
+        turns = [
+            ("rz", -np.angle(a) - np.angle(b)),
+            ("ry", 2 * math.atan2(abs(b), abs(a))),
+            ("rz", np.angle(b) - np.angle(a)),
+        ]
+    for name, angle in turns:
+        angle = math.remainder(angle, math.tau)
+        if abs(angle) > _TOLERANCE:
+            yield Native(name, (0,), round(angle, 12))
+
+
+def _same(a: NDArray[Any], b: NDArray[Any]) -> bool:
+    return a.shape == b.shape and cirq.allclose_up_to_global_phase(
+        a, b, rtol=0, atol=_TOLERANCE
+    )

@@ -1,0 +1,114 @@
+"""A lowered circuit: its QASM, and the reading of what comes back."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ...samples import Samples
+from .errors import Malformed, QuafuError
+from .gates import Native
+
+# These take no pulse, so a server may merge or drop them at no cost to a fold.
+_FREE = frozenset({"rz", "z", "p", "u1", "s", "sdg", "t", "tdg", "id", "delay"})
+_NOT_GATES = frozenset({"openqasm", "include", "qreg", "creg", "barrier", "measure"})
+
+
+@dataclass(frozen=True)
+class Program:
+    """Native gates, and the physical qubit behind each column of the result."""
+
+    gates: tuple[Native, ...]
+    columns: tuple[int, ...]
+
+    @property
+    def measured(self) -> list[int]:
+        """The qubit of each classical bit.
+
+        Ascending, so that the order of bits, of qubits and of measure statements
+        is one order, whichever of them a server follows.
+        """
+        return sorted(self.columns)
+
+    @property
+    def qubits(self) -> set[int]:
+        """Every physical qubit that a statement names."""
+        return {q for gate in self.gates for q in gate.qubits} | set(self.columns)
+
+    @property
+    def depth(self) -> int:
+        """The longest chain of gates, barriers aside."""
+        level: Counter[int] = Counter()
+        for name, qubits, _ in self.gates:
+            if name != "barrier":
+                top = 1 + max(level[q] for q in qubits)
+                for qubit in qubits:
+                    level[qubit] = top
+        return max(level.values(), default=0)
+
+    def qasm(self) -> str:
+        """OpenQASM 2. No name from the user's circuit is written."""
+        lines = ["OPENQASM 2.0", 'include "qelib1.inc"']
+        lines += [f"qreg q[{max(self.qubits) + 1}]", f"creg c[{len(self.columns)}]"]
+        for name, qubits, value in self.gates:
+            angle = "" if value is None else f"({value:.12f})"
+            lines.append(f"{name}{angle} " + ",".join(f"q[{q}]" for q in qubits))
+        lines += [f"measure q[{q}] -> c[{i}]" for i, q in enumerate(self.measured)]
+        return ";\n".join(lines) + ";\n"
+
+    def read(self, counts: Any) -> Samples:
+        """The shots in column order, from counts with bit 0 leftmost."""
+        try:
+            samples = Samples.from_counts(counts)
+        except (ValueError, TypeError, OverflowError):
+            raise Malformed("the result is not a table of counts") from None
+        if samples.width != len(self.columns):
+            raise Malformed(
+                f"the result has {samples.width} bits, not {len(self.columns)}"
+            )
+        return samples.select([self.measured.index(q) for q in self.columns])
+
+    def verify(self, executed: Any) -> None:
+        """Raises unless the executed QASM kept the gates and the measurements."""
+        if not isinstance(executed, str) or not executed.strip():
+            raise _altered("the executed circuit did not come back")
+        statements = _statements(executed)
+        sent = _pulses((gate.name, gate.qubits) for gate in self.gates)
+        ran = _pulses(statements)
+        for qubits in sorted(sent | ran, key=lambda qubits: (-len(qubits), qubits)):
+            # A server may spell one rotation as two pulses, but never as none.
+            if ran[qubits] < sent[qubits] or (
+                len(qubits) > 1 and ran[qubits] > sent[qubits]
+            ):
+                raise _altered(
+                    f"{sent[qubits]} gates were sent on qubits {list(qubits)} but "
+                    f"{ran[qubits]} ran, so the noise is not scaled as planned"
+                )
+        wiring = sorted(indices for name, indices in statements if name == "measure")
+        if wiring != [(q, bit) for bit, q in enumerate(self.measured)]:
+            raise _altered("the server changed which qubit each bit measures")
+
+
+def _statements(qasm: str) -> list[tuple[str, tuple[int, ...]]]:
+    """The name and the bracketed indices of each statement."""
+    text = re.sub(r"//.*|\bgate\s[^{}]*\{[^{}]*\}", "", qasm)
+    return [
+        (name[1].lower(), tuple(map(int, re.findall(r"\[\s*(\d{1,9})\s*\]", line))))
+        for line in text.split(";")
+        if (name := re.match(r"\s*(\w+)", line))
+    ]
+
+
+def _pulses(gates: Iterable[tuple[str, tuple[int, ...]]]) -> Counter[tuple[int, ...]]:
+    return Counter(
+        tuple(sorted(qubits))
+        for name, qubits in gates
+        if name not in _FREE and name not in _NOT_GATES
+    )
+
+
+def _altered(cause: str) -> QuafuError:
+    return QuafuError(
+        f"{cause}. Use another backend, or pass verify=False to accept such results"
+    )

@@ -1,0 +1,117 @@
+"""What the executor needs from a platform, and the choice of client."""
+
+import importlib
+import re
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from .chip import Chip
+from .errors import Malformed, QuafuError, Unanswered, Unreachable
+from .program import Program
+
+ATTEMPTS = 4
+TOKEN_VARIABLE = "QUAFU_API_KEY"
+NEW_TOKEN = f"Pass a valid token=, or set {TOKEN_VARIABLE}"
+
+_T = TypeVar("_T")
+
+
+class Task(NamedTuple):
+    """One circuit of a batch."""
+
+    position: int
+    program: Program
+    shots: int
+
+
+class Outcome(NamedTuple):
+    """A finished task: counts with bit 0 leftmost, and the QASM that ran."""
+
+    counts: dict[str, Any]
+    executed: Any
+
+
+class Service(ABC):
+    """One platform. Each method makes its requests once, with a time-out.
+
+    Failures are the classes in ``errors``. They are raised outside any handler of
+    a client's exception, since those can hold the request and its token.
+    """
+
+    #: The distribution name of the client.
+    client: str
+    #: For how many seconds a submission can be repeated under its key harmlessly.
+    replay_window = 0.0
+
+    @abstractmethod
+    def describe(self) -> Chip:
+        """Asks what the backend accepts."""
+
+    @abstractmethod
+    def submit(self, tasks: Sequence[Task], name: str, key: str) -> str:
+        """Queues at most ``Chip.job_size`` tasks uncompiled, and returns the id."""
+
+    @abstractmethod
+    def fetch(self, job: str, index: int) -> Outcome | None:
+        """The outcome of one task, or ``None`` while it waits or runs."""
+
+
+def installed_client() -> Any:
+    """The ``quafu`` module, which either client may have installed."""
+    try:
+        module = importlib.import_module("quafu")
+    except ModuleNotFoundError as error:
+        if error.name != "quafu":
+            raise
+        module = None
+    if not (hasattr(module, "Client") or hasattr(module, "User")):
+        raise ImportError(
+            "QuafuExecutor needs one Quafu client. In the source folder of "
+            'mitiq-pzne, run pip install ".[quafu-sdk]" for the current platform, or '
+            'pip install ".[quafu]" for pyquafu. The second installs pyquafu only on '
+            "Python 3.11 on x86-64; elsewhere see docs/quafu.md."
+        )
+    return module
+
+
+def retried(read: Callable[[], _T], pause: float) -> _T:
+    """Repeats a request that changes nothing until it is answered."""
+    for attempt in range(ATTEMPTS):
+        if attempt:
+            time.sleep(pause * 2 ** (attempt - 1))
+        try:
+            return read()
+        except (Unreachable, Unanswered) as error:
+            cause = str(error)
+    raise QuafuError(
+        f"Quafu gave no usable answer in {ATTEMPTS} tries: {cause}. No task was "
+        "sent. Check the connection and url=, then run the same call again."
+    )
+
+
+def parsed(read: Callable[[], _T], what: str) -> _T:
+    """Runs a parser, and reports a reply of the wrong shape without quoting it."""
+    try:
+        return read()
+    except (LookupError, TypeError, ValueError, AttributeError, SyntaxError):
+        pass
+    except (RecursionError, MemoryError, OverflowError):  # Deep or huge literals.
+        pass
+    raise Malformed(f"{what} came in an unknown form")
+
+
+def identifier(value: Any, token: str) -> str:
+    """A task or job id from a reply, fit to be saved and shown."""
+    text = str(value) if type(value) in (str, int) else ""
+    if not re.fullmatch(r"[!-~]{1,200}", text) or token in text:
+        raise Malformed("the reply has no task id")
+    return text
+
+
+def quoted(text: Any, token: str) -> str:
+    """A server's words on one short line. Servers may echo the token."""
+    clean = re.sub(r"qf_\w+", "[token]", str(text).replace(token, "[token]"))
+    printable = "".join(c if c.isprintable() else " " for c in clean[:400])
+    return " ".join(printable.split()).rstrip(".")

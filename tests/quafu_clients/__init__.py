@@ -1,0 +1,7 @@
+"""Tests of the Quafu executor, with whichever client is installed."""
+
+import sys
+from pathlib import Path
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+sys.path.append(str(EXAMPLES))
