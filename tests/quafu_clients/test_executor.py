@@ -26,7 +26,7 @@ def test_bit_order_of_an_asymmetric_state(connect, server, qubits):
 
 
 def test_qiskit_columns_follow_the_classical_bits(connect):
-    circuit = pytest.importorskip("qiskit").QuantumCircuit(3, 5)
+    circuit = pytest.importorskip("qiskit").QuantumCircuit(4, 5)
     circuit.x(0)
     circuit.barrier()
     circuit.measure([0, 1, 2], [4, 0, 2])

@@ -143,8 +143,10 @@ def _cirq_operation(
 def _from_qiskit(circuit: Any, layout: Layout) -> Iterator[Native]:
     if circuit.parameters:
         raise ValueError("The circuit has free parameters; use assign_parameters")
+    # A barrier across the register does not bring its idle qubits into the task.
+    used = {q for item in circuit.data if item.name != "barrier" for q in item.qubits}
     for item in circuit.data:
-        places = [layout(circuit.find_bit(qubit).index) for qubit in item.qubits]
+        places = [layout(circuit.find_bit(q).index) for q in item.qubits if q in used]
         if item.name == "measure":
             yield Native(
                 "measure", (places[0],), circuit.find_bit(item.clbits[0]).index
