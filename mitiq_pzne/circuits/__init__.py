@@ -1,0 +1,1 @@
+"""Framework adapters, observables, scaling, twirling and light cones."""

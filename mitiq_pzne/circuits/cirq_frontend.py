@@ -1,0 +1,180 @@
+"""Cirq circuits, and those that Mitiq converts to Cirq."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import cirq
+from mitiq.interface import convert_from_mitiq, convert_to_mitiq
+from numpy.typing import NDArray
+
+from .frontend import (
+    NOT_UNITARY,
+    Frame,
+    Frontend,
+    Layers,
+    Op,
+    ScaleNoise,
+    generic_values,
+    is_mitiq_folding,
+)
+from .indexing import Indexing
+
+
+class CirqFrontend(Frontend):
+    """Keeps the user's qubits, tags and moments."""
+
+    def __init__(self, circuit: cirq.AbstractCircuit) -> None:
+        super().__init__()
+        self._qubits = sorted(circuit.all_qubits())
+        self._index = {qubit: i for i, qubit in enumerate(self._qubits)}
+        if any(qubit.dimension != 2 for qubit in self._qubits):
+            raise ValueError("pZNE works on qubits, but the circuit has qudits.")
+        numbers = tuple(q.x for q in self._qubits if isinstance(q, cirq.LineQubit))
+        self.indexing = Indexing(
+            tuple(map(repr, self._qubits)),
+            labels=numbers if len(numbers) == len(self._qubits) else None,
+        )
+        circuit = _unroll(circuit)
+        if not circuit.are_all_measurements_terminal():
+            raise ValueError(NOT_UNITARY.format("a mid-circuit measurement"))
+        self._measurements = list(filter(cirq.is_measurement, circuit.all_operations()))
+        self.layers = self._read(circuit)
+        for op in (op for layer in self.layers for op in layer if op.kind == "noise"):
+            is_reset = isinstance(op.native.gate, cirq.ResetChannel)
+            what = "a reset" if is_reset else f"the non-unitary operation {op.native}"
+            raise ValueError(NOT_UNITARY.format(what))
+
+    def _read(self, circuit: cirq.AbstractCircuit) -> Layers:
+        layers = []
+        for moment in circuit:
+            layer = [
+                Op(op, tuple(self._index[q] for q in op.qubits), _kind(op))
+                for op in moment
+                if op.qubits and not cirq.is_measurement(op)
+            ]
+            if layer or not moment.operations:
+                layers.append(layer)
+        return layers
+
+    def _translate(self, gate: cirq.Gate, qubits: tuple[int, ...]) -> list[Op]:
+        return [Op(gate.on(*(self._qubits[q] for q in qubits)), qubits)]
+
+    def scale(self, layers: Layers, scale_noise: ScaleNoise, factor: float) -> Layers:
+        circuit = cirq.Circuit.from_moments(*map(self.step, layers))
+        scaled = scale_noise(circuit, factor)
+        if not isinstance(scaled, cirq.AbstractCircuit):
+            raise TypeError(
+                f"`scale_noise` must return a circuit, not {type(scaled).__name__}."
+            )
+        if not scaled.all_qubits() <= self._index.keys():
+            raise ValueError("`scale_noise` must keep the circuit on its own qubits.")
+        return self._read(_unroll(scaled))
+
+    def unitaries(self, op: Op) -> list[NDArray[Any]]:
+        bound = [op.native]
+        if names := sorted(cirq.parameter_names(op.native)):
+            bound = [
+                cirq.resolve_parameters(op.native, dict(zip(names, row)))
+                for row in generic_values(len(names))
+            ]
+        return [m for gate in bound if (m := cirq.unitary(gate, None)) is not None]
+
+    def name(self, op: Op) -> str:
+        gate = op.native.gate
+        name = str(gate).split("**")[0].split("(")[0]
+        return name if name.isidentifier() else type(gate).__name__
+
+    def describe(self, op: Op) -> str:
+        # A custom gate's repr may hold its address, so its matrix stands for it.
+        matrices = self.unitaries(op) if len(op.qubits) <= 6 else []
+        text = [(m.round(9) + 0j).tobytes().hex() for m in matrices]
+        return f"{text or self.name(op)}{sorted(cirq.parameter_names(op.native))}"
+
+    def spare(self, count: int) -> dict[int, int]:
+        width = self.indexing.width
+        own = self._qubits[:width]
+        new: Sequence[cirq.Qid]
+        if self.indexing.labels:
+            start = self.indexing.labels[-1] + 1
+            new = cirq.LineQubit.range(start, start + width + count)
+        else:
+            # "~" sorts last, so that columns stay in the order of the indices.
+            new = cirq.NamedQubit.range(width + count, prefix="~replica")
+        self._qubits = [*own, *new]
+        sources = [*range(width), *range(-1, -count - 1, -1)]
+        return {source: width + i for i, source in enumerate(sources)}
+
+    def move(self, op: Op, qubits: tuple[int, ...]) -> Op:
+        native = op.native.with_qubits(*(self._qubits[q] for q in qubits))
+        return Op(native, qubits, op.kind)
+
+    def step(self, ops: Iterable[Op], protect: bool = False) -> cirq.Moment:
+        return cirq.Moment.from_ops(*[op.native for op in ops])
+
+    def merge(self, steps: Sequence[cirq.Moment]) -> cirq.Moment:
+        return cirq.Moment.from_ops(*[op for step in steps for op in step.operations])
+
+    def assemble(self, steps: Sequence[cirq.Moment], frame: Frame) -> Any:
+        moments = list(steps)
+        if frame.measured:
+            # Mitiq's `sample_bitstrings` reads the qubits from the default key.
+            qubits = [self._qubits[q] for q in frame.measured]
+            moments.append(cirq.Moment.from_ops(cirq.measure(*qubits)))
+        elif frame.measured is None and self._measurements:
+            moments.append(cirq.Moment(self._measurements))
+        # A Cirq circuit holds only the qubits that it acts on.
+        missing = {self._qubits[q] for q in frame.held}
+        for moment in reversed(moments):
+            if not (missing := missing - moment.qubits):
+                break
+        if missing:
+            first = moments.pop(0) if steps else cirq.Moment()
+            moments.insert(0, first + cirq.I.on_each(sorted(missing)))
+        return cirq.Circuit.from_moments(*moments)
+
+    def bind(self, circuit: Any, values: Any) -> Any:
+        return cirq.resolve_parameters(circuit, values)
+
+
+class ConvertedFrontend(CirqFrontend):
+    """Any other framework, through Mitiq's converters."""
+
+    def __init__(self, circuit: Any) -> None:
+        converted, self._framework = convert_to_mitiq(circuit)
+        super().__init__(converted)
+        labels = self.indexing.labels or tuple(range(self.indexing.width))
+        self.indexing = Indexing(tuple(map(str, labels)), self.indexing.labels)
+
+    def scale(self, layers: Layers, scale_noise: ScaleNoise, factor: float) -> Layers:
+        if is_mitiq_folding(scale_noise):
+            return super().scale(layers, scale_noise, factor)
+
+        def in_framework(circuit: cirq.Circuit, factor: float) -> cirq.Circuit:
+            return convert_to_mitiq(scale_noise(self._export(circuit), factor))[0]
+
+        return super().scale(layers, in_framework, factor)
+
+    def assemble(self, steps: Sequence[cirq.Moment], frame: Frame) -> Any:
+        if self._framework != "braket":
+            # Converters that go through QASM renumber the qubits that are left.
+            frame = Frame((*range(self.indexing.width), *frame.held), frame.measured)
+        return self._export(super().assemble(steps, frame))
+
+    def _export(self, circuit: cirq.Circuit) -> Any:
+        return convert_from_mitiq(circuit, self._framework)
+
+
+def _unroll(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
+    """Opens subcircuits, so that the gates inside are folded and twirled."""
+    operations = (op.untagged for op in circuit.all_operations())
+    if any(isinstance(op, cirq.CircuitOperation) for op in operations):
+        return cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None)
+    return circuit
+
+
+def _kind(op: cirq.Operation) -> Any:
+    if isinstance(op.gate, cirq.IdentityGate | cirq.WaitGate):
+        return "idle"
+    if cirq.has_unitary(op) or cirq.inverse(op, None) is not None:
+        return "noise" if cirq.control_keys(op) else "gate"
+    return "noise"

@@ -1,0 +1,151 @@
+"""The view of a circuit that planning needs, whatever its framework."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import zip_longest
+from typing import Any, Literal, NamedTuple
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+
+from .indexing import Indexing
+
+
+class Op(NamedTuple):
+    """One native instruction, on qubits numbered from 0.
+
+    ``dressing`` marks a Pauli that only serves to invert its neighbour.
+    """
+
+    native: Any
+    qubits: tuple[int, ...]
+    kind: Literal["gate", "idle", "barrier", "noise"] = "gate"
+    dressing: bool = False
+
+
+Layers = list[list[Op]]
+ScaleNoise = Callable[..., Any]
+
+NOT_UNITARY = (
+    "pZNE needs a circuit that prepares a pure state and can be folded, but this "
+    "one has {}. Remove it; only final measurements are allowed."
+)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What surrounds the gates of a finished circuit.
+
+    Attributes:
+        held: The qubits that the circuit must contain.
+        measured: The qubits to measure, ascending. ``None`` keeps the final
+            measurements that the user wrote.
+    """
+
+    held: tuple[int, ...]
+    measured: tuple[int, ...] | None
+
+
+class Frontend(ABC):
+    """Reads one circuit, and writes others like it.
+
+    Circuits are written as *steps*: layers in native form. A step is immutable, so
+    the many instances of a circuit share all but their random layers.
+    """
+
+    layers: Layers
+    indexing: Indexing
+
+    def __init__(self) -> None:
+        self._adopted: dict[Hashable, list[Op]] = {}
+
+    @property
+    def active(self) -> set[int]:
+        """The qubits that some gate acts on."""
+        return {q for op in gates(self.layers) for q in op.qubits}
+
+    def adopt(self, gate: cirq.Gate, qubits: tuple[int, ...]) -> list[Op]:
+        """One of our own gates, in the circuit's framework and gate set."""
+        key = (gate, qubits)
+        if (ops := self._adopted.get(key)) is None:
+            ops = self._adopted[key] = self._translate(gate, qubits)
+        return ops
+
+    @abstractmethod
+    def _translate(self, gate: cirq.Gate, qubits: tuple[int, ...]) -> list[Op]: ...
+
+    @abstractmethod
+    def scale(self, layers: Layers, scale_noise: ScaleNoise, factor: float) -> Layers:
+        """Applies a noise-scaling function."""
+
+    @abstractmethod
+    def unitaries(self, op: Op) -> list[NDArray[Any]]:
+        """The gate's matrix, first qubit most significant; none if it has none.
+
+        A gate with free parameters gives its matrix at two generic values.
+        """
+
+    @abstractmethod
+    def name(self, op: Op) -> str:
+        """What the user calls the gate."""
+
+    @abstractmethod
+    def describe(self, op: Op) -> str:
+        """Text that tells this gate from any other, the same in every process."""
+
+    @abstractmethod
+    def spare(self, count: int) -> dict[int, int]:
+        """Makes room for a replica: maps each qubit, then ``-1, ... -count`` for
+        ancillas, to a new qubit."""
+
+    @abstractmethod
+    def move(self, op: Op, qubits: tuple[int, ...]) -> Op:
+        """The same instruction on other qubits."""
+
+    @abstractmethod
+    def step(self, ops: Iterable[Op], protect: bool = False) -> Any:
+        """One layer in native form; ``protect`` hides it from optimisers."""
+
+    @abstractmethod
+    def merge(self, steps: Sequence[Any]) -> Any:
+        """Steps on separate qubits, side by side."""
+
+    @abstractmethod
+    def assemble(self, steps: Sequence[Any], frame: Frame) -> Any:
+        """A circuit that the user's executor can run."""
+
+    @abstractmethod
+    def bind(self, circuit: Any, values: Any) -> Any:
+        """An assembled circuit with its parameters set."""
+
+
+def gates(layers: Layers) -> Iterable[Op]:
+    """The instructions that change the state on purpose."""
+    return (op for layer in layers for op in layer if op.kind == "gate")
+
+
+def side_by_side(sequences: Iterable[list[Op]]) -> Layers:
+    """Layers that run sequences on separate qubits at the same time; at least one."""
+    columns = zip_longest(*sequences)
+    return [[op for op in column if op is not None] for column in columns] or [[]]
+
+
+def generic_values(count: int) -> NDArray[np.float64]:
+    """Two rows of parameter values at which no gate has an accidental symmetry."""
+    return np.random.default_rng(0).uniform(0.13, 0.87, (2, count))
+
+
+def unwrap(function: ScaleNoise) -> ScaleNoise:
+    """The function behind any ``functools.partial``."""
+    while isinstance(function, partial):
+        function = function.func
+    return function
+
+
+def is_mitiq_folding(scale_noise: ScaleNoise) -> bool:
+    """Whether this is one of Mitiq's functions that never look inside a gate."""
+    module = getattr(unwrap(scale_noise), "__module__", None) or ""
+    return module.startswith("mitiq.zne.scaling") and not module.endswith("parameter")

@@ -1,0 +1,264 @@
+"""Qiskit circuits, kept in their own gates, registers and layout."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+import cirq
+from numpy.typing import NDArray
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Barrier, CircuitInstruction, Gate, Measure
+
+from .frontend import (
+    NOT_UNITARY,
+    Frame,
+    Frontend,
+    Layers,
+    Op,
+    ScaleNoise,
+    gates,
+    is_mitiq_folding,
+    side_by_side,
+)
+from .indexing import Indexing
+from .qiskit_gates import GateSet, Recipe, unitaries
+from .skeleton import scale_skeleton
+
+_ENTANGLERS = ("cx", "cz", "ecr", "iswap", "rzz")
+_KINDS: dict[str, Any] = {"barrier": "barrier", "delay": "idle", "id": "idle"}
+
+
+class QiskitFrontend(Frontend):
+    """Works on the instructions themselves; nothing passes through QASM."""
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        super().__init__()
+        self._circuit = circuit.copy()
+        self._qubits = list(circuit.qubits)
+        self._replica: list[QuantumRegister] = []
+        self._shells: dict[Frame, tuple[QuantumCircuit, list[Any]]] = {}
+        self._barriers: dict[tuple[int, ...], CircuitInstruction] = {}
+        self._inverses: dict[int, tuple[Op, list[Op]]] = {}
+        self.layers = self._read(circuit)
+        names: dict[bool, set[str]] = {True: set(), False: set()}
+        for op in gates(self.layers):
+            names[len(op.qubits) == 1].add(op.native.name)
+        self._placed = circuit.layout is not None
+        self._gate_set = GateSet(names[True], names[False], self._placed)
+        self.indexing = Indexing(
+            tuple(map(str, range(circuit.num_qubits))),
+            layout=tuple(circuit.layout.final_index_layout()) if self._placed else None,
+            used=tuple(sorted(self.active)) if self._placed else (),
+            little_endian=True,
+        )
+
+    def _read(self, circuit: QuantumCircuit) -> Layers:
+        layers: dict[int, list[Op]] = defaultdict(list)
+        depth = [0] * circuit.num_qubits
+        measured: set[int] = set()
+        for item in circuit.data:
+            qubits = tuple(circuit.find_bit(q).index for q in item.qubits)
+            kind = _KINDS.get(item.name, "gate")
+            if item.name == "measure":
+                measured.update(qubits)
+                continue
+            if kind == "gate":
+                _check_unitary(item.operation)
+                if measured.intersection(qubits):
+                    raise ValueError(NOT_UNITARY.format("a mid-circuit measurement"))
+            if qubits and not measured.issuperset(qubits):
+                level = max(depth[q] for q in qubits)
+                layers[level].append(self.move(Op(item, (), kind), qubits))
+                for q in qubits:
+                    depth[q] = level + 1
+        return [layers[level] for level in range(len(layers))]
+
+    def _place(self, recipe: Recipe, qubits: tuple[int, ...]) -> list[Op]:
+        return [
+            self.move(
+                Op(CircuitInstruction(gate), (), _KINDS.get(gate.name, "gate")),
+                tuple(qubits[i] for i in positions),
+            )
+            for gate, positions in recipe
+        ]
+
+    def _translate(self, gate: cirq.Gate, qubits: tuple[int, ...]) -> list[Op]:
+        if gate == cirq.CZ:
+            # The circuit's own entangler, in its own direction where it shows one.
+            own = [op for op in gates(self.layers) if op.native.name in _ENTANGLERS]
+            here = [op for op in own if {*op.qubits} == {*qubits}]
+            if own and (self._gate_set.basis or own[0].native.name == "cx"):
+                recipe = self._gate_set.entangle((here or own)[0].native.operation)
+                return self._place(recipe, here[0].qubits if here else qubits)
+        return self._place(self._gate_set.write(gate), qubits)
+
+    def _invert(self, op: Op) -> list[Op]:
+        if op.kind != "gate":
+            return [op]
+        if id(op) not in self._inverses:
+            recipe = self._gate_set.invert(op.native.operation)
+            ops = self._place(recipe, op.qubits)
+            ops = [o._replace(dressing=i != len(ops) // 2) for i, o in enumerate(ops)]
+            self._inverses[id(op)] = op, ops  # holding `op` keeps its id unique
+        return self._inverses[id(op)][1]
+
+    def scale(self, layers: Layers, scale_noise: ScaleNoise, factor: float) -> Layers:
+        def on_skeleton() -> Layers:
+            return scale_skeleton(layers, scale_noise, factor, self._invert, self.adopt)
+
+        if is_mitiq_folding(scale_noise):
+            return on_skeleton()
+        # The user's function gets a Qiskit circuit. But it may wrap one of Mitiq's,
+        # whose round trip fails or alters gates: the skeleton serves that kind.
+        circuit = self._circuit.copy_empty_like()
+        for op in chain.from_iterable(layers):
+            circuit.append(op.native)
+        try:
+            scaled = self._read_scaled(scale_noise(circuit, factor))
+        except Exception:
+            with suppress(Exception):
+                return on_skeleton()
+            raise
+        own = [[op, *self._invert(op)] for op in gates(layers)]
+        if _fingerprint(layers) <= _fingerprint(scaled) <= _fingerprint(own):
+            return scaled
+        with suppress(Exception):
+            return on_skeleton()
+        return [new for layer in scaled for new in side_by_side(map(self._fit, layer))]
+
+    def _read_scaled(self, scaled: Any) -> Layers:
+        if not isinstance(scaled, QuantumCircuit):
+            raise TypeError(
+                f"`scale_noise` must return a circuit, not {type(scaled).__name__}."
+            )
+        if scaled.num_qubits != self.indexing.width:
+            raise ValueError("`scale_noise` must keep the circuit on its own qubits.")
+        return self._read(scaled)
+
+    def _fit(self, op: Op) -> list[Op]:
+        """Rewrites the one gate that `inverse()` adds to a device's circuit."""
+        if op.native.name != "sxdg":
+            return [op]
+        sx = op.native.replace(operation=op.native.operation.inverse())
+        return self._invert(Op(sx, op.qubits))
+
+    def unitaries(self, op: Op) -> list[NDArray[Any]]:
+        return unitaries(op.native.operation)
+
+    def name(self, op: Op) -> str:
+        return str(op.native.name)
+
+    def describe(self, op: Op) -> str:
+        text = f"{op.native.name}{[str(p) for p in op.native.params]}"
+        if op.kind != "gate" or op.native.is_standard_gate() or len(op.qubits) > 6:
+            return text
+        # Qiskit numbers the names of custom gates afresh in each process.
+        return str([(m.round(9) + 0j).tobytes().hex() for m in self.unitaries(op)])
+
+    def spare(self, count: int) -> dict[int, int]:
+        if self._placed:
+            raise ValueError(
+                "A transpiled circuit does not say where a replica would fit. Pass "
+                "the circuit before transpiling, and transpile in the executor, or "
+                'use purity="tomography" or "shadow".'
+            )
+        width = self.indexing.width
+        self._replica = [QuantumRegister(width + count, "pzne_replica")]
+        self._qubits = [*self._circuit.qubits, *self._replica[0]]
+        sources = [*range(width), *range(-1, -count - 1, -1)]
+        return {source: width + i for i, source in enumerate(sources)}
+
+    def move(self, op: Op, qubits: tuple[int, ...]) -> Op:
+        bits = [self._qubits[q] for q in qubits]
+        if op.kind == "barrier":
+            barrier = Barrier(len(bits), op.native.label)
+            return Op(CircuitInstruction(barrier, bits), qubits, op.kind)
+        return Op(op.native.replace(qubits=bits), qubits, op.kind)
+
+    def step(self, ops: Iterable[Op], protect: bool = False) -> list[Any]:
+        if not protect:
+            return [op.native for op in ops]
+        items = []
+        virtual = "rz" if self._gate_set.basis == "ZSXX" else None
+        for op in ops:
+            items.append(op.native)
+            # Every gate at every scale, so that scale 1 is compiled like the rest.
+            if op.kind == "gate" and op.native.name != virtual:
+                if op.qubits not in self._barriers:
+                    barrier = Barrier(len(op.qubits))
+                    self._barriers[op.qubits] = CircuitInstruction(
+                        barrier, op.native.qubits
+                    )
+                items.append(self._barriers[op.qubits])
+        return items
+
+    def merge(self, steps: Sequence[list[Any]]) -> list[Any]:
+        return list(chain.from_iterable(steps))
+
+    def assemble(self, steps: Sequence[list[Any]], frame: Frame) -> QuantumCircuit:
+        if frame not in self._shells:
+            self._shells[frame] = self._shell(frame)
+        shell, measurements = self._shells[frame]
+        circuit = shell.copy_empty_like()
+        # Qiskit documents `_append` as its fast path for checked instructions.
+        append = circuit._append
+        for item in chain(*steps, measurements):
+            append(item)
+        if circuit.num_parameters < self._circuit.num_parameters:
+            # A phase costs nothing, and lets one list of values bind every circuit.
+            circuit.global_phase = sum(self._circuit.parameters)
+        return circuit
+
+    def _shell(self, frame: Frame) -> tuple[QuantumCircuit, list[Any]]:
+        """An empty circuit with the right bits, and its measurements."""
+        source = self._circuit
+        if frame.measured is None:
+            ending = [item for item in source.data if item.name == "measure"]
+            return source.copy_empty_like(), ending
+        shell = QuantumCircuit(
+            source.qubits, name=source.name, metadata=source.metadata
+        )
+        for register in source.qregs:
+            shell.add_register(register)
+        if max(frame.held) >= source.num_qubits:
+            shell.add_register(*self._replica)
+        shell._layout = source.layout  # Qiskit has no setter
+        if not frame.measured:
+            return shell, []
+        # Executors often read a register by name.
+        name = source.cregs[0].name if len(source.cregs) == 1 else "meas"
+        bits = ClassicalRegister(len(frame.measured), name)
+        shell.add_register(bits)
+        return shell, [
+            CircuitInstruction(Measure(), [self._qubits[q]], [bit])
+            for q, bit in zip(frame.measured, bits)
+        ]
+
+    def bind(self, circuit: QuantumCircuit, values: Any) -> QuantumCircuit:
+        if not isinstance(values, Mapping):
+            values = list(values)
+        return circuit.assign_parameters(values)
+
+
+def _check_unitary(operation: Any) -> None:
+    if isinstance(operation, Gate) or operation.name in _KINDS:
+        return
+    if operation.name == "measure":
+        raise ValueError(NOT_UNITARY.format("a mid-circuit measurement"))
+    if operation.name in ("reset", "initialize"):
+        hint = " (`prepare_state` has none)" * (operation.name == "initialize")
+        raise ValueError(NOT_UNITARY.format(f"a reset{hint}"))
+    if getattr(operation, "definition", None) is None:
+        what = f"the non-unitary instruction '{operation.name}'"
+        raise ValueError(NOT_UNITARY.format(what))
+    for item in operation.definition.data:
+        _check_unitary(item.operation)
+
+
+def _fingerprint(layers: Layers) -> set[tuple[Any, ...]]:
+    """Which gates act where."""
+    return {
+        (op.native.name, op.qubits, *map(str, op.native.params)) for op in gates(layers)
+    }

@@ -1,0 +1,150 @@
+"""Writes added and inverted gates in the gate set that a Qiskit circuit uses."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.circuit import library
+from qiskit.circuit.exceptions import CircuitError
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Operator
+from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitBasisDecomposer
+
+from .frontend import generic_values
+
+# Gates in time order, each with positions among the qubits being acted on.
+Recipe = list[tuple[Any, tuple[int, ...]]]
+
+_NAMED: dict[cirq.Gate, Any] = {
+    cirq.I: library.IGate(),
+    cirq.X: library.XGate(),
+    cirq.Y: library.YGate(),
+    cirq.Z: library.ZGate(),
+    cirq.H: library.HGate(),
+    cirq.X**0.5: library.SXGate(),
+    cirq.CZ: library.CZGate(),
+    cirq.CNOT: library.CXGate(),
+    cirq.CSWAP: library.CSwapGate(),
+}
+_ROTATIONS = {cirq.X: library.RXGate, cirq.Y: library.RYGate, cirq.Z: library.RZGate}
+_STANDARD = library.get_standard_gate_name_mapping()
+
+
+class GateSet:
+    """The gate set of a circuit, told from the gates that it has.
+
+    A circuit does not record its target, so a circuit that looks compiled gets only
+    gates of the same family. Any other gets Qiskit's plain gates.
+
+    Args:
+        single: The names of its one-qubit gates.
+        double: The names of its larger gates.
+        placed: Whether it has a layout.
+    """
+
+    def __init__(self, single: set[str], double: set[str], placed: bool) -> None:
+        self._names = single | double
+        self._placed = placed
+        self.basis: str | None = None
+        ibm = {"rz", "sx", "x"} | ({"rx"} if "sx" in single else set())
+        if single <= ibm and (placed or self._names & {"rz", "sx", "ecr"}):
+            self.basis = "ZSXX"
+        elif single <= {"rx", "ry", "rz"} and (placed or len(single) > 1):
+            pairs = {"rx": "ZYZ", "ry": "ZXZ", "rz": "XYX"}
+            self.basis = next((b for n, b in pairs.items() if n not in single), "ZYZ")
+        elif single == {"u"}:
+            self.basis = "U"
+        elif single and single <= {"u1", "u2", "u3"}:
+            self.basis = "U3" if single == {"u3"} else "U321"
+        elif single <= {"r", "rz"} and "r" in single:
+            self.basis = "RR"
+
+    def write(self, gate: cirq.Gate) -> Recipe:
+        """One of our gates."""
+        named = _NAMED.get(gate)
+        if named is not None and (
+            self.basis is None or gate == cirq.I or gate.num_qubits() > 1
+        ):
+            return [(named, tuple(range(gate.num_qubits())))]
+        if gate in _ROTATIONS and self.basis != "ZSXX":
+            rotation = _ROTATIONS[gate](np.pi)
+            if rotation.name in self._names:
+                return [(rotation, (0,))]
+        # Gates that a reference run calibrates must be equally noisy at any angle.
+        return self.synthesize(cirq.unitary(gate), simplify=named is not None)
+
+    def synthesize(self, matrix: NDArray[Any], simplify: bool = True) -> Recipe:
+        """Any one-qubit unitary."""
+        decomposer = OneQubitEulerDecomposer(self.basis or "U")
+        return _recipe(decomposer(matrix, simplify=simplify))
+
+    def entangle(self, native: Any) -> Recipe:
+        """A CZ from the two-qubit gate that the device has on this pair."""
+        if native.name == "cz":
+            return [(native, (0, 1))]
+        if native.name == "cx":
+            h = [(gate, (1,)) for gate, _ in self.write(cirq.H)]
+            return [*h, (native, (0, 1)), *h]
+        gate = library.RZZGate(np.pi / 2) if native.name == "rzz" else native
+        decomposer = TwoQubitBasisDecomposer(
+            gate, euler_basis=self.basis or "U", pulse_optimize=False
+        )
+        return _recipe(decomposer(library.CZGate().to_matrix()))
+
+    def invert(self, gate: Any) -> Recipe:
+        """The inverse, from the gate itself where a device would lack it."""
+        positions = tuple(range(gate.num_qubits))
+        try:
+            inverse = gate.inverse()
+        except CircuitError:
+            raise ValueError(
+                f"The gate '{gate.name}' has no inverse, so it cannot be folded. "
+                "Give it a definition, or pass your own `scale_noise`."
+            ) from None
+        # Devices with a fractional RZZ take positive angles only.
+        signed = self._placed and gate.name == "rzz"
+        foreign = inverse.name not in self._names and (
+            inverse.name == "sxdg" or inverse.name not in _STANDARD
+        )
+        if gate.name in _STANDARD and (signed or foreign):
+            for pauli, position in itertools.product((cirq.Z, cirq.X), positions):
+                if _inverts(gate, pauli, position):
+                    flip = [(g, (position,)) for g, _ in self.write(pauli)]
+                    return [*flip, (gate, positions), *flip]
+        return [(inverse, positions)]
+
+
+def unitaries(gate: Any) -> list[NDArray[Any]]:
+    """See ``Frontend.unitaries``."""
+    bound = [gate]
+    if gate.is_parameterized():
+        circuit = QuantumCircuit(gate.num_qubits)
+        circuit.append(gate, circuit.qubits)
+        rows = generic_values(circuit.num_parameters)
+        bound = [circuit.assign_parameters(row) for row in rows]
+    try:
+        return [Operator(item).reverse_qargs().data for item in bound]
+    except QiskitError:
+        return []
+
+
+def _inverts(gate: Any, pauli: cirq.Gate, position: int) -> bool:
+    factors: Sequence[Any] = [
+        cirq.unitary(pauli if i == position else cirq.I) for i in range(gate.num_qubits)
+    ]
+    flip = cirq.kron(*factors)
+    return all(
+        cirq.allclose_up_to_global_phase(flip @ u @ flip, u.conj().T)
+        for u in unitaries(gate)
+    )
+
+
+def _recipe(circuit: QuantumCircuit) -> Recipe:
+    return [
+        (item.operation, tuple(circuit.find_bit(q).index for q in item.qubits))
+        for item in circuit.data
+    ]

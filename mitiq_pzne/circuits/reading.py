@@ -1,0 +1,33 @@
+"""Chooses the adapter for a circuit."""
+
+import sys
+from typing import Any
+
+import cirq
+from mitiq.interface import UnsupportedCircuitError
+
+from .cirq_frontend import CirqFrontend, ConvertedFrontend
+from .frontend import Frontend
+
+
+def read_circuit(circuit: Any) -> Frontend:
+    """Checks that pZNE can work on ``circuit``, and returns its adapter."""
+    frontend: Frontend
+    qiskit = sys.modules.get("qiskit")
+    if isinstance(circuit, cirq.AbstractCircuit):
+        frontend = CirqFrontend(circuit)
+    elif qiskit is not None and isinstance(circuit, qiskit.QuantumCircuit):
+        from .qiskit_frontend import QiskitFrontend
+
+        frontend = QiskitFrontend(circuit)
+    else:
+        try:
+            frontend = ConvertedFrontend(circuit)
+        except UnsupportedCircuitError as error:
+            raise TypeError(
+                "`circuit` must be one circuit of a framework that Mitiq supports, "
+                f"not {type(circuit).__name__}."
+            ) from error
+    if not frontend.indexing.width:
+        raise ValueError("The circuit has no qubits.")
+    return frontend

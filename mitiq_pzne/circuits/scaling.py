@@ -1,0 +1,101 @@
+"""Scaled copies of a circuit, and the scale that they really have."""
+
+import inspect
+import random
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+from mitiq.zne.scaling import fold_all, fold_gates_at_random, fold_global
+
+from .frontend import Frontend, Layers, ScaleNoise, gates, unwrap
+
+# A random scaling is sampled this often, and instances are drawn from the sample.
+VARIANTS = 48
+# This many equal outcomes show that an unknown function is not random.
+_REPEATS = 10
+
+
+def scaled_variants(
+    frontend: Frontend,
+    layers: Layers,
+    scale_noise: ScaleNoise,
+    factor: float,
+    rng: np.random.Generator,
+) -> list[Layers]:
+    """One scaled circuit, or a sample of them if the scaling is random."""
+    if not any(layers):
+        return [layers]
+    function = unwrap(scale_noise)
+    seeded = _takes_seed(scale_noise)
+
+    def draw() -> Layers:
+        seed = int(rng.integers(2**32))
+        scale = partial(scale_noise, seed=seed) if seeded else scale_noise
+        with _global_seed(seed):
+            return frontend.scale(layers, scale, factor)
+
+    variants = [draw()]
+    whole = function is fold_gates_at_random and factor % 2 == 1
+    if whole or function in (fold_all, fold_global):
+        return variants
+    variants += [draw() for _ in range(_REPEATS - 1)]
+    if all(variant == variants[0] for variant in variants):
+        return variants[:1]
+    return variants + [draw() for _ in range(VARIANTS - _REPEATS)]
+
+
+def obtained_scales(
+    layers: Layers,
+    variants: Sequence[Sequence[Layers]],
+    nominal: Sequence[float],
+    qubits: Collection[int],
+    folding: bool,
+) -> tuple[float, ...]:
+    """How many times longer the circuit became at each scale, on ``qubits``.
+
+    Only kinds of gate that the scaling touches are counted, so that folding just
+    the two-qubit gates three times is scale 3. A function that adds no gate, such as
+    one that stretches pulses, is taken at its word unless it is ``folding``.
+    """
+
+    def count(circuit: Layers) -> Counter[int]:
+        return Counter(
+            len(op.qubits)
+            for op in gates(circuit)
+            if op.qubits[0] in qubits and not op.dressing
+        )
+
+    base = count(layers)
+    counts = [[count(variant) for variant in scale] for scale in variants]
+    touched = [k for k in base if any(c[k] != base[k] for cs in counts for c in cs)]
+    if not touched:
+        return tuple(1.0 if folding and base else float(s) for s in nominal)
+    total = sum(base[k] for k in touched)
+    return tuple(
+        float(np.mean([sum(c[k] for k in touched) for c in cs])) / total
+        for cs in counts
+    )
+
+
+def _takes_seed(scale_noise: ScaleNoise) -> bool:
+    try:
+        parameter = inspect.signature(scale_noise).parameters.get("seed")
+    except (TypeError, ValueError):
+        return False
+    return parameter is not None and parameter.default is None
+
+
+@contextmanager
+def _global_seed(seed: int) -> Iterator[None]:
+    """Seeds functions that draw from the global generators, then restores those."""
+    states = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])

@@ -1,0 +1,86 @@
+"""Lets Mitiq fold native instructions without converting them.
+
+Mitiq's round trip through QASM reorders registers, rewrites gates and drops
+layouts. Folding only repeats and inverts gates, so opaque stand-ins will do.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import cirq
+
+from .frontend import Layers, Op, ScaleNoise, side_by_side
+
+# Mitiq's `fidelities` and `exclude` options look gates up by these.
+_ALIASES = {
+    "h": cirq.H,
+    "x": cirq.X,
+    "y": cirq.Y,
+    "z": cirq.Z,
+    "s": cirq.S,
+    "t": cirq.T,
+    "id": cirq.I,
+    "cx": cirq.CNOT,
+    "cz": cirq.CZ,
+    "swap": cirq.SWAP,
+    "iswap": cirq.ISWAP,
+    "cswap": cirq.CSWAP,
+    "ccx": cirq.TOFFOLI,
+}
+
+
+class _StandIn(cirq.Gate):
+    def __init__(self, op: Op, inverted: bool = False) -> None:
+        self.op = op
+        self.inverted = inverted
+        self._alias = _ALIASES.get(op.native.name, op.native.name)
+
+    def _num_qubits_(self) -> int:
+        return len(self.op.qubits)
+
+    def _has_unitary_(self) -> bool:
+        return True
+
+    def __pow__(self, exponent: Any) -> Any:
+        if exponent == -1:
+            return _StandIn(self.op, not self.inverted)
+        return self if exponent == 1 else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self._alias == getattr(other, "_alias", other))
+
+    def __hash__(self) -> int:
+        return hash(self._alias)
+
+    def __deepcopy__(self, memo: Any) -> "_StandIn":
+        return self
+
+
+def scale_skeleton(
+    layers: Layers,
+    scale_noise: ScaleNoise,
+    factor: float,
+    invert: Callable[[Op], list[Op]],
+    adopt: Callable[[cirq.Gate, tuple[int, ...]], list[Op]],
+) -> Layers:
+    """Scales a Cirq skeleton of ``layers``, and maps the outcome back."""
+    skeleton = cirq.Circuit.from_moments(
+        *(
+            cirq.Moment(
+                _StandIn(op).on(*map(cirq.LineQubit, op.qubits)) for op in layer
+            )
+            for layer in layers
+        )
+    )
+
+    def restore(operation: Any) -> list[Op]:
+        gate = operation.gate
+        if isinstance(gate, _StandIn):
+            return invert(gate.op) if gate.inverted else [gate.op]
+        return adopt(gate, tuple(qubit.x for qubit in operation.qubits))
+
+    return [
+        layer
+        for moment in scale_noise(skeleton, factor)
+        for layer in side_by_side(map(restore, moment))
+    ]
