@@ -1,0 +1,1 @@
+"""Models and factories: arrays in, estimates out."""

@@ -1,0 +1,16 @@
+"""Purity estimators. Pass one as ``purity=``."""
+
+from .exact import Exact
+from .readout import corrected_probabilities
+from .replica import Replica
+from .shadow import Shadow, purity_from_randomized_measurements
+from .tomography import Tomography
+
+__all__ = [
+    "Exact",
+    "Replica",
+    "Shadow",
+    "Tomography",
+    "corrected_probabilities",
+    "purity_from_randomized_measurements",
+]

@@ -1,0 +1,213 @@
+"""The paper's fit of the purity against the value."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq, least_squares, nnls
+
+from .data import Array, Ends, Estimates, Fit
+from .factory import BaseFactory
+from .propagation import (
+    above_floor,
+    misses,
+    noise_from_purity,
+    propagate,
+    safe_contrast,
+)
+
+_TIGHT: dict[str, Any] = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14}
+_MAX_POWER = 4.0  # of m: a term decays at most 8 times as fast as a typical one
+
+
+class PurityExpFactory(BaseFactory):
+    """Fits p = A·|⟨P⟩|ᵏ + C, and solves it for ⟨P⟩ at p = p₀.
+
+    One term is fitted as ⟨P⟩ = a·((p − C)/(p₀ − C))^(1/k), so values may be negative
+    or zero, or change sign. Where a term's decay is lost in noise, k is held at 2,
+    which is modified purification. Its parameters are each term's A, k and C, or all
+    Aᵢ, all kᵢ and C.
+
+    Args:
+        scale_factors: Distinct numbers from 1 up; by default 1, 3 and 5.
+        shot_list: As in Mitiq, the shots of each circuit at each scale.
+        free_floor: Whether C is fitted, as in the paper, or fixed at p∞. By default it
+            is fitted when there are enough scales.
+        terms: How many terms Aᵢ|⟨P⟩|^kᵢ to sum. Each needs two scale factors.
+        **options: ``p0``, ``p_inf``, ``num_qubits`` and ``asymptote``; see
+            ``AutoPurityFactory``.
+    """
+
+    def __init__(
+        self,
+        scale_factors: Sequence[float] | None = None,
+        shot_list: Sequence[int] | None = None,
+        *,
+        free_floor: bool | None = None,
+        terms: int = 1,
+        **options: Any,
+    ) -> None:
+        super().__init__(scale_factors, shot_list, **options)
+        if not isinstance(terms, int) or terms < 1:
+            raise ValueError(f"`terms` must be a whole number from 1, not {terms!r}.")
+        self._settings |= {"free_floor": free_floor, "terms": terms}
+        self._check_enough_scales()
+
+    @property
+    def _least_scales(self) -> int:
+        return 2 * int(self._settings["terms"]) + bool(self._settings["free_floor"])
+
+    def _fit(self, scales: Array, data: Estimates) -> Fit:
+        terms, count = self._settings["terms"], len(scales)
+        free = (
+            self._settings["free_floor"] is not False and len(set(scales)) > 2 * terms
+        )
+        ends = self._ends(data.width, default=0.0 if free else None)
+        measured, errors = data.purities[:count], data.value_errors
+        used = above_floor(data, ends, scales)
+        low, high = scales.argmin(), scales.argmax()
+        fall = measured[low] - measured[high]
+        falls = fall > max(3 * np.hypot(*data.purity_errors[[low, high]]), 1e-6)
+        # Which model a term gets is decided once, so that its errors are those of one.
+        models = []
+        for values, sigma in zip(data.values, errors):
+            signed = values * np.sign(values[low])
+            clear = signed > 3 * sigma + 1e-7
+            decays = (
+                signed[low] - signed[high] > 3 * np.hypot(*sigma[[low, high]]) + 1e-7
+            )
+            if not (falls and len(used) > 1 and clear[low]) or signed[used[1]] <= 0:
+                models.append(_Model(ends, measured, used, terms, powered=False))
+            elif clear.all() and decays:
+                models.append(
+                    _Model(ends, measured, np.argsort(scales), terms, True, free, True)
+                )
+            else:
+                models.append(_Model(ends, measured, used, terms, powered=True))
+
+        def solve(values: Array, purities: Array) -> Array:
+            rows = [model.solve(row, purities) for model, row in zip(models, values)]
+            return np.reshape(rows, (len(rows), 2 * terms + 2))
+
+        outputs, by_value, by_purity, covariance = propagate(solve, data)
+        noise, unit = noise_from_purity(safe_contrast(ends, measured, measured), scales)
+
+        def purity_curve(x: float) -> float:
+            return float(ends.purity(np.exp(-x * unit)))
+
+        def curve(x: float) -> Array:
+            return np.array([_value(row, purity_curve(x), ends) for row in outputs])
+
+        residuals = np.transpose([curve(x) for x in noise[used]]) - data.values[:, used]
+        slack = (
+            abs(outputs[:, :1])
+            * data.purity_errors[used]
+            / (measured[used] - ends.p_inf)
+        )
+        return Fit(
+            outputs[:, 0],
+            by_value,
+            by_purity,
+            noise,
+            curve,
+            purity_curve,
+            outputs[:, 1:],
+            covariance,
+            poor=misses(residuals, errors[:, used] + slack, outputs[:, :1]),
+        )
+
+
+class _Model:
+    """The fit of one Pauli term. ``solve`` gives a, each A, each k, and C."""
+
+    def __init__(
+        self,
+        ends: Ends,
+        measured: Array,
+        used: Any,
+        terms: int,
+        powered: bool,
+        free: bool = False,
+        several: bool = False,
+    ) -> None:
+        self._ends, self._measured, self._used = ends, measured, used
+        self._terms, self._powered, self._free = terms, powered, free
+        self._several = several and terms > 1
+
+    def solve(self, values: Array, purities: Array) -> Array:
+        y, p = values[self._used], purities[self._used]
+        if self._several:
+            return self._sum_of_powers(y, p)
+        p0, floor = self._ends.p0, self._ends.p_inf
+        if not self._free:
+            p = self._ends.purity(safe_contrast(self._ends, purities, self._measured))[
+                self._used
+            ]
+
+        def project(guess: Any) -> tuple[float, Array]:
+            c = guess[1] if self._free else floor
+            shape = ((p - c) / (p0 - c)) ** guess[0]
+            return shape @ y / (shape @ shape), shape
+
+        def residuals(guess: Any) -> Array:
+            a, shape = project(guess)
+            return (a * shape - y) / abs(y).max()
+
+        best: Any = [0.5]
+        if self._powered:
+            top = p.min() - 1e-12
+            start = [0.5, min(floor, top - 1e-3)][: 1 + self._free]
+            bounds = np.array([[1e-9, -1.0], [_MAX_POWER, top]])[:, : len(start)]
+            best = least_squares(residuals, start, bounds=bounds, **_TIGHT).x
+        a, c = project(best)[0], best[1] if self._free else floor
+        weights, powers = np.zeros(self._terms), np.full(self._terms, 1 / best[0])
+        weights[0] = (p0 - c) * np.exp(
+            np.minimum(-powers[0] * np.log(abs(a) + 1e-300), 230)
+        )
+        return np.array([a, *weights, *powers, c])
+
+    def _sum_of_powers(self, y: Array, p: Array) -> Array:
+        size, floor = abs(y[0]), 0.0 if self._free else self._ends.p_inf
+
+        def project(logs: Array) -> tuple[Array, Array]:
+            basis = (abs(y)[:, None] / size) ** np.append(
+                np.exp(logs), [0] * self._free
+            )
+            weights = nnls(basis, p - floor)[0]
+            return weights, basis @ weights + floor - p
+
+        fits = [
+            least_squares(
+                lambda logs: project(logs)[1], start, bounds=(-3, 4), **_TIGHT
+            )
+            for spread in (0.3, 1.0)
+            for start in [np.log(2) + spread * np.linspace(-1, 1, self._terms)]
+        ]
+        logs = min(fits, key=lambda fit: fit.cost).x
+        weights, powers = project(logs)[0], np.exp(logs)
+        c = weights[-1] if self._free else floor
+        row = np.array([y[0], *weights[: self._terms] / size**powers, *powers, c])
+        row[0] = _invert(row, self._ends.p0)
+        return row
+
+
+def _value(row: Array, purity: float, ends: Ends) -> float:
+    """A fitted term's value at a purity."""
+    weights, powers = row[1:-1].reshape(2, -1)
+    if weights[1:].any():
+        return _invert(row, purity)
+    return float(
+        row[0] * (max(purity - row[-1], 0) / (ends.p0 - row[-1])) ** (1 / powers[0])
+    )
+
+
+def _invert(row: Array, purity: float) -> float:
+    weights, powers = row[1:-1].reshape(2, -1)
+
+    def excess(size: float) -> float:
+        return float(weights @ size**powers + row[-1] - purity)
+
+    top = 1e3 * abs(row[0])
+    if excess(0) >= 0 or excess(top) <= 0:
+        return 0.0 if excess(0) >= 0 else float(row[0])
+    return float(np.sign(row[0]) * brentq(excess, 0, top, xtol=1e-14))

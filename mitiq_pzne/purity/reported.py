@@ -1,0 +1,50 @@
+"""Purity that the executor measures itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..inference.data import Estimates
+from ..paulis import Term
+from .base import Estimator, Recipe, Task
+
+
+@dataclass(frozen=True)
+class Reported(Estimator):
+    """Averages the (value, purity) pairs of repeated calls.
+
+    Attributes:
+        asymptote: The value on the fully mixed state, if an observable gave it.
+        bound: How far from that the value can be.
+    """
+
+    name = "reported"
+    reads = "pair"
+
+    asymptote: float | None = None
+    bound: float | None = None
+
+    def recipe(self, task: Task, width: int) -> Recipe:
+        return Recipe([], None)
+
+    def estimate(self, runs: Any, terms: Sequence[Term], width: int) -> Estimates:
+        scales = 1 + max(task.scale for task, _ in runs)
+        means, errors = np.zeros((2, scales)), []
+        for scale in range(scales):
+            pairs = np.array([pair for task, pair in runs if task.scale == scale])
+            means[:, scale] = pairs.mean(axis=0)
+            rows = np.zeros((len(pairs), 2, scales))
+            rows[:, :, scale] = pairs - means[:, scale]
+            errors.append(rows / np.sqrt(max(len(pairs) * (len(pairs) - 1), 1)))
+        constant = self.asymptote or 0.0
+        return Estimates(
+            means[:1] - constant,
+            means[1],
+            width,
+            np.concatenate(errors).reshape(-1, 2 * scales),
+            constant=constant,
+            bound=self.bound,
+            centred=self.asymptote is not None,
+        )

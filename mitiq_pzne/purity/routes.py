@@ -1,0 +1,223 @@
+"""Exact purity of one or two qubits, from an executor that returns a float.
+
+A survey of product states reveals the observable O. Each Pauli P of the state is then
+carried onto one strong term Q of O, by a local rotation and a route of at most two
+CZs. Pauli flips, one for each way to sign O's terms, isolate Q. The same route on the
+empty circuit gives its gain, its own noise included.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..inference.data import Array, Estimates, scale_pairs
+from ..paulis import LETTERS, MATRICES, Term, from_traces, traces
+from .appended import (
+    BLIND,
+    ROTATIONS,
+    AppendedEstimator,
+    Unitary,
+    check_linear,
+    float_estimates,
+    repeats,
+)
+
+_PREPARATIONS = [np.eye(2), MATRICES[1], ROTATIONS["X"], ROTATIONS["Y"].conj().T]
+# ⟨I⟩, ⟨X⟩, ⟨Y⟩, ⟨Z⟩ of each of those states.
+_BLOCH = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [1, 1, 0, 0], [1, 0, 1, 0]])
+# The sign that conjugation by one Pauli gives another.
+_SIGNS = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+SURVEY = 10**6  # the survey's units start here
+
+
+@dataclass(frozen=True)
+class Routes(AppendedEstimator):
+    """Reads every Pauli of the state through the executor's own observable.
+
+    Attributes:
+        signs: For each Pauli, the weight of each unit's result in it.
+        gauges: For each Pauli, the Z string whose reference run gives its gain.
+        norm: The spectral norm of O less its mean.
+    """
+
+    name = "routes"
+    max_qubits = 2
+
+    signs: list[list[float]] = field(default_factory=list)
+    gauges: list[int] = field(default_factory=list)
+    norm: float = 0.0
+
+    def estimate(self, runs: Any, terms: Sequence[Term], width: int) -> Estimates:
+        signs = np.array(self.signs)
+        scales = 1 + max(task.scale for task, _ in runs)
+        empty, empty_errors, _ = _moments(repeats(runs, "reference", -1), signs)
+        gains = (signs @ empty)[self.gauges]
+        gain_errors = np.sqrt(signs**2 @ empty_errors**2)[self.gauges]
+        if (abs(gains) <= 3 * gain_errors).any():
+            raise ValueError(BLIND)
+        rows = signs / gains[:, None] / np.sqrt(2**width - 1)
+        means, spreads, noise = zip(
+            *(_moments(repeats(runs, "purity", s), signs) for s in range(scales))
+        )
+        vectors = [rows @ mean for mean in means]
+        contrasts, errors = [], []
+        for i, j in scale_pairs(scales):
+            # The product of two calls is the square of their mean less its variance.
+            bias = (rows**2 @ noise[i]).sum() if i == j else 0.0
+            contrasts.append(vectors[i] @ vectors[j] - bias)
+            slopes = np.zeros((scales + 1, signs.shape[1]))
+            slopes[i] += vectors[j] @ rows * spreads[i]
+            slopes[j] += vectors[i] @ rows * spreads[j]
+            by_gain = -2 * vectors[i] * vectors[j] / gains
+            slopes[-1] = by_gain @ signs[self.gauges] * empty_errors
+            errors.append(slopes.ravel())
+
+        units = signs.shape[1]
+        levels = np.mean(means, axis=1)
+        level_errors = np.linalg.norm(spreads, axis=1) / units
+        data = float_estimates(
+            runs,
+            width,
+            contrasts=np.array(contrasts),
+            errors=np.transpose(errors),
+            mean=(levels.mean(), float(np.linalg.norm(level_errors)) / scales),
+            bound=1.5 * self.norm,  # the survey saw O through one noisy layer
+        )
+        # The empty circuit is the least noisy state, on the routes that it ran.
+        gauge = abs(signs[self.gauges]).any(axis=0)
+        ends = [(levels[0] - levels[-1], np.hypot(*level_errors[[0, -1]]))]
+        spread = np.linalg.norm([empty_errors[gauge], spreads[-1][gauge]])
+        ends.append(((empty - means[-1])[gauge].mean(), spread / gauge.sum()))
+        drift, error = max(ends, key=lambda end: abs(end[0]) - 6 * end[1])
+        return check_linear(data, drift, error, self.norm)
+
+
+def _moments(calls: dict[int, Array], signs: Array) -> tuple[Array, Array, Array]:
+    """Each unit's mean, a steady standard error, and an unbiased variance."""
+    units = [unit for unit in calls if unit < SURVEY]
+    means, steady, variances = np.zeros((3, signs.shape[1]))
+    for unit in units:
+        means[unit] = calls[unit].mean()
+        if (count := len(calls[unit])) > 1:
+            variances[unit] = calls[unit].var(ddof=1) / count
+    steady[units] = np.sqrt((variances[units] + variances[units].mean()) / 2)
+    return means, steady, variances
+
+
+def survey(width: int) -> list[str]:
+    """Settings that prepare enough product states to reveal O."""
+    settings = []
+    for matrices in itertools.product(_PREPARATIONS, repeat=width):
+        unitary = Unitary(width)
+        for qubit, matrix in enumerate(matrices):
+            unitary.local(qubit, matrix)
+        settings.append(unitary.setting())
+    return settings
+
+
+class Router:
+    """Chooses the routes for the observable that a survey revealed.
+
+    Args:
+        surveyed: The mean result of each setting of the survey.
+        error: The standard error of each.
+        coupled: Whether a CZ is available.
+
+    Attributes:
+        estimator: Reads the results.
+        gauge: The units that the empty circuit runs.
+    """
+
+    def __init__(self, surveyed: Array, error: float, coupled: bool) -> None:
+        self._width = width = len(surveyed).bit_length() // 2
+        inverse = reduce(np.kron, [np.linalg.inv(_BLOCH)] * width)
+        weights = inverse @ surveyed
+        rounding = 1e-5 * abs(weights).max()
+        weights[0] = 0
+        if abs(weights).max() <= rounding:
+            raise ValueError(BLIND)
+        self._floor = max(rounding, min(5 * error, abs(weights).max() / 2))
+        self._operator = from_traces(weights) * 2**width
+        self._units: dict[Any, int] = {}
+        self._recipes: list[Any] = []
+        rows = {}
+        for support, (frame, target) in self._targets(weights, coupled).items():
+            for basis in itertools.product(*("ZXY" if s else "Z" for s in support)):
+                rows[support, basis] = self._add(support, basis, frame, target)
+        signs = np.zeros((len(rows), len(self._recipes)))
+        for row, entries in zip(signs, rows.values()):
+            row[list(entries)] = list(entries.values())
+        gauges = [list(rows).index((support, ("Z",) * width)) for support, _ in rows]
+        norm = float(np.linalg.norm(self._operator, 2))
+        self.estimator = Routes(signs.tolist(), gauges, norm)
+        self.gauge = np.flatnonzero(signs[gauges].any(axis=0)).tolist()
+
+    def _targets(self, weights: Array, coupled: bool) -> dict[Any, Any]:
+        """For each support, the local frame in which its Q is a Z string, and Q's."""
+        if self._width == 1:
+            return {(1,): ([np.linalg.eigh(self._operator)[1][:, ::-1]], (1,))}
+        sizes = abs(weights).reshape(4, 4)
+        strongest = np.unravel_index(sizes.argmax(), sizes.shape)
+        shared: Any = (3, 3)
+        targets = {}
+        for support in ((1, 1), (1, 0), (0, 1)):
+            own = itertools.product(*((3, 1, 2) if s else (0,) for s in support))
+            term: Any = max(own, key=sizes.__getitem__)
+            if sizes[term] < max(0.3 * sizes.max() * coupled, self._floor):
+                if not coupled:
+                    raise ValueError(
+                        "The purity of this observable needs a gate between the two "
+                        "qubits, and the transpiled circuit shows none. Return counts."
+                    )
+                term = strongest
+            elif support == (1, 1):
+                shared = term  # one-qubit terms reuse these circuits where they can
+            frame = [ROTATIONS[LETTERS[p or s]].conj().T for p, s in zip(term, shared)]
+            targets[support] = frame, tuple(int(p > 0) for p in term)
+        return targets
+
+    def _add(
+        self, support: Any, basis: Any, frame: Any, target: Any
+    ) -> dict[int, float]:
+        rotation = reduce(np.kron, frame)
+        seen = traces(rotation.conj().T @ self._operator @ rotation) / 2**self._width
+        present = abs(seen.ravel()) > self._floor
+        wanted = np.ravel_multi_index([3 * t for t in target], seen.shape)
+        present[wanted] = True
+        table = reduce(np.kron, [_SIGNS] * self._width)
+        classes: dict[bytes, list[int]] = {}
+        for flip, row in enumerate(table):
+            classes.setdefault(row[present].tobytes(), []).append(flip)
+        cnots = []
+        if support != target:
+            qubit = (support if sum(target) == 2 else target).index(1)
+            cnots = [(qubit, 1 - qubit)] * (sum(support) == sum(target))
+            cnots.append((1 - qubit, qubit))
+        entries = {}
+        for flips in classes.values():
+            key = (basis, *cnots, rotation.tobytes(), *flips)
+            if key not in self._units:
+                self._units[key] = len(self._recipes)
+                self._recipes.append((basis, cnots, flips, frame))
+            entries[self._units[key]] = table[flips[0], wanted] / len(classes)
+        return entries
+
+    def __len__(self) -> int:
+        return len(self._recipes)
+
+    def setting(self, unit: int, rng: np.random.Generator) -> str:
+        """One call of a unit. A random flip averages out terms too weak to see."""
+        basis, cnots, flips, frame = self._recipes[unit]
+        unitary = Unitary(self._width)
+        for qubit, letter in enumerate(basis):
+            unitary.local(qubit, ROTATIONS[letter])
+        for pair in cnots:
+            unitary.cnot(*pair)
+        paulis = np.unravel_index(rng.choice(flips), [4] * self._width)
+        for qubit, pauli in enumerate(paulis):
+            unitary.local(qubit, frame[qubit] @ MATRICES[pauli])
+        return unitary.setting()

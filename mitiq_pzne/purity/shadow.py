@@ -1,0 +1,159 @@
+"""Purity from randomized Pauli measurements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..inference.data import Array, Estimates, scale_pairs
+from ..paulis import Term
+from .base import Counted, CountsEstimator, check_count
+from .kernels import overlaps
+from .table import Table
+from .values import Tally
+
+_SETTINGS = (18, 324)  # the fewest and the most that are chosen for the user
+
+
+class PurityEstimate(NamedTuple):
+    """A purity and its standard error."""
+
+    value: float
+    stderr: float
+
+
+@dataclass(frozen=True)
+class Shadow(CountsEstimator):
+    """Classical shadows: random Pauli bases, with many shots in each.
+
+    Shots s, s' of two circuits in one basis score 2ⁿ(−2)^−|s ⊕ s'|, whose mean over
+    bases is the purity. Nothing of size 4ⁿ is built. For up to 16 qubits.
+
+    Args:
+        settings: How many bases to draw. By default 18 to 324, as the shots allow.
+    """
+
+    name = "shadow"
+    max_qubits = 16
+
+    settings: int | None = None
+
+    def __post_init__(self) -> None:
+        check_count("settings", self.settings, 2)
+
+    def count(self, width: int, most: float) -> int:
+        if self.settings is not None:
+            return self.settings
+        count = int(np.clip(most, *_SETTINGS))
+        return count - count % 3 ** _stratified(count)
+
+    def draw(self, width: int, count: int, rng: np.random.Generator) -> list[str]:
+        digits = rng.integers(3, size=(count, width))
+        fixed = min(width, _stratified(count))
+        digits[:, :fixed] = np.arange(count)[:, None] // 3 ** np.arange(fixed) % 3
+        return ["".join("XYZ"[d] for d in row) for row in digits]
+
+    def estimate(self, runs: Counted, terms: Sequence[Term], width: int) -> Estimates:
+        pairs = scale_pairs(runs.scales)
+        tally = Tally(runs, terms, width, len(pairs))
+        table = runs.tables[width]
+        grid = _Grid(table.where(table.role == "purity"), pairs)
+        scores = runs.readout.scores
+        samples = grid.samples(scores)
+
+        count = len(samples)
+        stratum = np.arange(count) % 3 ** min(width, _stratified(count))
+        sizes = np.bincount(stratum)[stratum, None]
+        shares = 1 / (sizes * (stratum.max() + 1))
+        means = (
+            np.array([np.bincount(stratum, s) for s in samples.T]).T[stratum] / sizes
+        )
+        tally.errors.add_block(
+            tally.first, (samples - means) * shares * np.sqrt(sizes / (sizes - 1))
+        )
+        purities = (samples * shares).sum(axis=0)
+        if runs.readout.errors.any():
+            # A derivative a qubit would cost n times as much. Their mean serves,
+            # since the choice of bases is by far the larger error.
+            step = 1e-4
+            for slopes, moved in (
+                (tally.by_shift, scores + step),
+                (tally.by_stretch, scores * (1 + step)),
+            ):
+                change = (grid.samples(moved) * shares).sum(axis=0) - purities
+                slopes[:, tally.first :] = change / (step * width)
+        return tally.finish(purities)
+
+
+class _Grid:
+    """Outcomes as settings × circuits × outcomes, padded with zero weights."""
+
+    def __init__(self, table: Table, pairs: Any) -> None:
+        order = np.lexsort((table.scale, table.unit))
+        settings = table.unit.max() + 1
+        setting, slot = np.divmod(np.argsort(order), len(order) // settings)
+        starts = np.searchsorted(table.circuit, table.circuit)
+        where = (
+            setting[table.circuit],
+            slot[table.circuit],
+            np.arange(len(starts)) - starts,
+        )
+        packed = np.packbits(table.bits, axis=1)
+        self._weights = np.zeros([axis.max() + 1 for axis in where])
+        self._weights[where] = table.counts / table.shots[table.circuit]
+        self._packed = np.zeros((*self._weights.shape, packed.shape[1]), np.uint8)
+        self._packed[where] = packed
+        scale = table.scale[order[: len(order) // settings]]
+        distinct = ~np.eye(len(scale), dtype=bool)
+        masks = np.array(
+            [np.outer(scale == i, scale == j) & distinct for i, j in pairs]
+        )
+        self._masks = masks / masks.sum(axis=(1, 2), keepdims=True)
+
+    def samples(self, scores: Array) -> Array:
+        """Each setting's estimate of each purity and overlap."""
+        kernels = (1 + 3 * scores[:, :, None] * scores[:, None, :]) / 2
+        gram = overlaps(self._packed, self._weights, kernels)
+        return np.einsum("uab,kab->uk", gram, self._masks)
+
+
+def _stratified(count: int) -> int:
+    """On how many qubits the bases cycle, with each combination at least twice."""
+    return len(np.base_repr(count // 2, 3)) - 1
+
+
+def purity_from_randomized_measurements(bits: Any) -> PurityEstimate:
+    """The purity from measurements after random local unitaries.
+
+    Each setting gives 2ⁿ times the mean of (−2)^−|s ⊕ s'| over its pairs of distinct
+    shots. The settings must be independent draws from a local 2-design, such as
+    Pauli bases or Haar-random rotations, and all shots must be of one state.
+
+    Args:
+        bits: Zeros and ones, as settings × shots × qubits.
+
+    Returns:
+        The mean over settings, and its standard error.
+    """
+    bits = np.asarray(bits)
+    if bits.ndim != 3 or min(bits.shape[:2]) < 2 or not bits.shape[2]:
+        raise ValueError(
+            "`bits` must be settings × shots × qubits, with at least 2 settings and "
+            f"2 shots, not {bits.shape}."
+        )
+    whole = bits.dtype.kind in "biu" or (
+        bits.dtype.kind == "f" and not (bits % 1).any()
+    )
+    if not (whole and bits.min() >= 0 and bits.max() <= 1):
+        raise ValueError("`bits` must hold only zeros and ones.")
+    settings, shots, width = bits.shape
+    # Whole bytes a shot let NumPy pack the flat array, which is much faster.
+    padded = np.zeros((settings, 1, shots, width + -width % 8), np.uint8)
+    padded[:, 0, :, :width] = bits
+    packed = np.packbits(padded).reshape(settings, 1, shots, -1)
+    kernels = np.tile([[2.0, -1.0], [-1.0, 2.0]], (width, 1, 1))
+    sums = overlaps(packed, np.ones((settings, 1, shots)), kernels).ravel()
+    samples = (sums - shots * 2.0**width) / (shots * (shots - 1))
+    stderr = samples.std(ddof=1) / np.sqrt(settings)
+    return PurityEstimate(float(samples.mean()), float(stderr))

@@ -1,0 +1,106 @@
+"""Purity from every Pauli basis."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inference.data import Array, Estimates, scale_pairs
+from ..paulis import Term
+from .base import Counted, CountsEstimator
+from .kernels import transform
+from .table import Table, twirl_share
+from .values import Tally
+
+
+@dataclass(frozen=True)
+class Tomography(CountsEstimator):
+    """Pauli tomography: Tr ρ² = 2⁻ⁿ Σ ⟨P⟩², from all 3ⁿ bases.
+
+    Each ⟨P⟩² is estimated from products of different circuits, so neither shot noise
+    nor twirling biases it. The most precise estimator, for up to 8 qubits.
+    """
+
+    name = "tomography"
+    max_qubits = 8
+
+    def count(self, width: int, most: float) -> int:
+        return int(3**width)
+
+    def draw(self, width: int, count: int, rng: np.random.Generator) -> list[str]:
+        return ["".join(basis) for basis in itertools.product("XYZ", repeat=width)]
+
+    def estimate(self, runs: Counted, terms: Sequence[Term], width: int) -> Estimates:
+        pairs = scale_pairs(runs.scales)
+        tally = Tally(runs, terms, width, len(pairs))
+        # Row 0 scores an outcome for the identity, and row 1 for a Pauli.
+        scores = np.stack([np.ones((width, 2)), runs.readout.scores], axis=1)
+        states = [_State(table, scores) for table in tally.tables]
+        for scale, state in enumerate(states):
+            share = None
+            for index in np.flatnonzero((pairs == scale).any(axis=1)):
+                other = states[pairs[index].sum() - scale]
+                slopes = state.weights * other.means[state.paulis] / 2**width
+                if other is state:
+                    slopes *= 2
+                within, between = state.errors(slopes, scores)
+                if share is None:  # one share a scale keeps the overlaps' errors alike
+                    share = twirl_share(within, between)
+                factor = 1.0 if runs.scales > 1 else state.overcount(within)
+                column = tally.first + index
+                tally.errors.add(tally.rows[scale][0], column, within * factor)
+                tally.errors.add(tally.rows[scale][1], column, between * share)
+                for qubit in range(width):
+                    shape = (-1, 2, 2 ** (width - 1 - qubit))
+                    acted = slopes.reshape(shape)[:, 1]
+                    values = state.values.reshape(shape)
+                    tally.by_shift[qubit, column] += np.sum(acted * values[:, 0])
+                    tally.by_stretch[qubit, column] += np.sum(acted * values[:, 1])
+        sums = [
+            states[i].squares.sum() if i == j else states[i].means @ states[j].means
+            for i, j in pairs
+        ]
+        return tally.finish(np.array(sums) / 2**width)
+
+
+class _State:
+    """Every ⟨P⟩ at one scale. Arrays are circuits × subsets of qubits."""
+
+    def __init__(self, table: Table, scores: Array) -> None:
+        self._table = table
+        width, shots = table.width, table.shots[:, None]
+        histograms = np.zeros((len(shots), 2**width))
+        histograms[table.circuit, table.codes] = table.counts
+        self.values = transform(histograms / shots, scores)
+        subsets = np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
+        digits = (table.letters - ord("W")) * 4 ** np.arange(width)[::-1]
+        self.paulis = digits @ subsets.T
+
+        sums, total = self._sum(shots * self.values), self._sum(shots)
+        pairs = total**2 - self._sum(shots**2)
+        self.squares = (sums**2 - self._sum((shots * self.values) ** 2)) / pairs
+        # Each circuit's part in `squares`. Means with the same weights have the same
+        # errors, which then cancel in the curvature of the purity.
+        self.weights = shots * (total[self.paulis] - shots) / pairs[self.paulis]
+        self.means = self._sum(self.weights * self.values)
+
+    def _sum(self, entries: Array) -> Array:
+        entries = np.broadcast_to(entries, self.paulis.shape)
+        return np.bincount(self.paulis.ravel(), entries.ravel(), 4**self._table.width)
+
+    def errors(self, slopes: Array, scores: Array) -> tuple[Array, Array]:
+        """Shot noise, and scatter between circuits, of Σ slopes · values."""
+        table = self._table
+        per_shot = transform(slopes, scores.transpose(0, 2, 1)) / table.shots[:, None]
+        within = table.shot_errors(per_shot[table.circuit, table.codes])
+        residuals = (self.values - self.means[self.paulis]) / np.sqrt(1 - self.weights)
+        return within, (slopes * residuals).sum(axis=1)
+
+    def overcount(self, within: Array) -> float:
+        """Scales the purity's error for the noise that its slopes count twice."""
+        circuits = self._sum(np.ones(1))
+        variances = (self.means**2 - self.squares).clip(0)
+        spare = (circuits - 2) / (circuits + 1) * 2 * variances**2
+        share = spare.sum() / 4**self._table.width / max(within @ within, 1e-300)
+        return float(np.sqrt(1 - min(share, 0.5)))
