@@ -1,0 +1,37 @@
+"""Purity-assisted zero-noise extrapolation (pZNE) for Mitiq."""
+
+from .execution.purity_executor import PurityExecutor
+from .inference.auto import AutoPurityFactory
+from .inference.exponential import PurityExpFactory
+from .inference.polynomial import PurityFactory
+from .planning.plan import Plan
+from .pzne import (
+    combine_results,
+    construct_circuits,
+    estimate_purity,
+    execute_with_pzne,
+    load_journal,
+    mitigate_executor,
+    pzne_decorator,
+    run_pzne,
+)
+from .report.diagnostics import PZNEWarning
+from .report.result import PZNEResult
+
+__all__ = [
+    "AutoPurityFactory",
+    "PZNEResult",
+    "PZNEWarning",
+    "Plan",
+    "PurityExecutor",
+    "PurityExpFactory",
+    "PurityFactory",
+    "combine_results",
+    "construct_circuits",
+    "estimate_purity",
+    "execute_with_pzne",
+    "load_journal",
+    "mitigate_executor",
+    "pzne_decorator",
+    "run_pzne",
+]

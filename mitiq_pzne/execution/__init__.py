@@ -1,0 +1,1 @@
+"""Runs circuits and keeps their results: the only stage with side effects."""

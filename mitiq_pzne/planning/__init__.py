@@ -1,0 +1,1 @@
+"""Decides which circuits to run, and with how many shots. No side effects."""

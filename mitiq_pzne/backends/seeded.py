@@ -1,0 +1,22 @@
+"""A base for simulators that draw their own random numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from ..execution.device import Device
+from ..purity.base import check_count
+
+
+class SeededDevice(Device):
+    """Has default shots and a generator. Each copy sent to a worker gets its own."""
+
+    def __init__(self, shots: int, seed: int | None) -> None:
+        super().__init__()
+        check_count("shots", shots or 0, 1)
+        self._shots = shots
+        self._rng = np.random.default_rng(seed)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Copies with one stream would give equal circuits equal "random" shots.
+        return vars(self) | {"_rng": self._rng.spawn(1)[0]}

@@ -1,0 +1,85 @@
+"""Runs an experiment round by round, or resumes it from its journal."""
+
+import secrets
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from ..estimation import Measurements
+from ..planning import counts, matrices, scalars
+from ..planning.builder import Builder
+from ..planning.design import Design
+from ..planning.request import Request
+from ..planning.shares import shares_from_pilot
+from ..purity.values import ValuesOnly
+from .calling import Caller
+from .journal import Journal, PathLike
+from .opening import Opening
+from .runner import Runner, checked
+
+
+@contextmanager
+def measure(
+    request: Request,
+    executor: Any,
+    *,
+    purity_only: bool = False,
+    factory: Any = None,
+    journal: PathLike | None = None,
+    pool: Executor | None = None,
+    progress: Any = "auto",
+) -> Iterator[Measurements]:
+    """Measures everything. An error in the ``with`` block loses nothing either.
+
+    ``factory`` is the JSON form of the factory, which the journal remembers.
+    """
+    caller = Caller(executor)
+    with Journal(journal) as log:
+        runner = Runner(caller, log, pool, progress)
+        request = with_seed(request, log.seed)
+        log.check_experiment(request.identity)
+        if (design := log.design) is not None:
+            builder = Builder(request, design.estimator, design.capacity)
+            log.check_scaling(builder)
+        else:
+            opening = Opening(request, caller, purity_only)
+            builder, design = opening.builder, opening.design
+            log.set_design(builder, design, factory)
+            if opening.first_result is not None:
+                log.add_result(0, checked(opening.first_result, design, 0))
+        while True:
+            runner.run(builder, design)
+            results = [log.results[i] for i in range(len(design.tasks))]
+            if design.final:
+                break
+            design = _next_round(builder, design, results, caller)
+            log.set_design(builder, design, factory)
+        yield Measurements(design, results)
+
+
+def with_seed(request: Request, saved: int | None = None) -> Request:
+    """Fixes the seed of an unseeded request, so that its plan can be repeated."""
+    if request.seed is not None:
+        return request
+    # 53 bits survive any JSON reader.
+    return replace(request, seed=secrets.randbits(53) if saved is None else saved)
+
+
+def _next_round(
+    builder: Builder, design: Design, results: list[Any], caller: Caller
+) -> Design:
+    kind = design.estimator.reads
+    if kind in ("float", "pair"):
+        return scalars.main_calls(builder, design, results)
+    if kind == "matrix":
+        parts = Measurements(design, results).parts()
+        return matrices.more_instances(design, [part.data for part in parts])
+    pilot = Measurements(replace(design, estimator=ValuesOnly()), results)
+    (cone,) = design.cones
+    error = 1 - pilot.readout(cone.qubits).fidelities.mean()
+    shares = shares_from_pilot(
+        pilot.parts()[0].data, design.observable, cone.scales, error
+    )
+    return counts.main_round(builder, design, caller.limits, shares)

@@ -1,0 +1,197 @@
+"""What the data say about the run, in plain words."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from warnings import catch_warnings, simplefilter
+from warnings import warn as emit
+
+import numpy as np
+from mitiq.zne.inference import (
+    ExpFactory,
+    ExtrapolationError,
+    ExtrapolationWarning,
+    RichardsonFactory,
+)
+
+from ..estimation import Measurements
+from ..inference.data import Ends
+from ..inference.summary import Part, Summary
+from ..paulis import LETTERS, PauliSum, from_traces, localize
+
+_MAX_RANGE_QUBITS = 8
+
+
+class PZNEWarning(ExtrapolationWarning, UserWarning):
+    """The data cast doubt on a mitigated value."""
+
+
+def warn(message: str) -> None:
+    """Warns at the user's own line, however deep the call."""
+    package, frame, level = str(Path(__file__).parents[1]) + os.sep, sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    emit(message, PZNEWarning, stacklevel=level)
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How a run went.
+
+    Attributes:
+        estimator: How the purity was measured.
+        circuits: How many circuits the executor ran.
+        cone_widths: The qubits behind each purity: one number, or one a light cone.
+        nominal_scales: The scale factors asked for.
+        measured_scales: The noise at each, told from the purity, in units that make
+            it equal to the scale at the lowest.
+        zne_richardson: What Mitiq's default fit gives on the same data.
+        zne_exponential: What its exponential fit gives, with the known asymptote.
+        untwirled: Multi-qubit gates that were not twirled.
+        partly_twirled: Those twirled only by the Paulis that commute with them.
+        warnings: Reasons to doubt the value, each with its remedy.
+        notes: Anything else worth knowing.
+    """
+
+    estimator: str
+    circuits: int
+    cone_widths: tuple[int, ...]
+    nominal_scales: tuple[float, ...]
+    measured_scales: tuple[float, ...]
+    zne_richardson: float | None
+    zne_exponential: float | None
+    untwirled: tuple[str, ...]
+    partly_twirled: tuple[str, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        widths = self.cone_widths
+        where = f"{widths[0]} qubit{'s' * (widths[0] > 1)}"
+        if len(widths) > 1:
+            where = f"{len(widths)} light cones of up to {max(widths)} qubits (the mean is shown)"
+        lines = [
+            f"Purity: {self.estimator} on {where}, from {self.circuits:,} circuits."
+        ]
+        fits = {"Richardson": self.zne_richardson, "exponential": self.zne_exponential}
+        if found := [f"{v:.4f} ({name})" for name, v in fits.items() if v is not None]:
+            lines.append(f"Plain ZNE on the same data: {', '.join(found)}.")
+        if self.untwirled:
+            lines.append(f"Not twirled: {', '.join(self.untwirled)}.")
+        if self.partly_twirled:
+            names = ", ".join(self.partly_twirled)
+            lines.append(f"Twirled only by the Paulis that commute with them: {names}.")
+        lines += [f"Note: {note}" for note in self.notes]
+        return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+
+
+def diagnose(
+    measured: Measurements,
+    observable: PauliSum,
+    summary: Summary,
+    ends: list[Ends],
+    nominal: tuple[float, ...],
+    notes: tuple[str, ...],
+) -> Diagnostics:
+    design = measured.design
+    warnings = [
+        w for part, e in zip(summary.parts, ends) for w in _purity_warnings(part, e)
+    ]
+    warnings += [
+        w
+        for item in (*summary.fits, *(p.data for p in summary.parts))
+        for w in item.warnings
+    ]
+    if any(fit.poor for fit in summary.fits):
+        warnings.append(
+            "The fit is poor: it misses the data by more than their errors. The noise "
+            "may drift, or be coherent or purifying. Keep twirl=True, try lower scale "
+            "factors, and look at result.plot()."
+        )
+    low, high = _range(observable, summary)
+    excess = max(low - summary.value, summary.value - high)
+    if excess > min(2 * summary.stderr, 0.01 * (high - low)) + 1e-5 * (
+        high - low + 1e-6
+    ):
+        warnings.append(
+            f"The value {summary.value:.4f} is outside the observable's range, {low:.4g} "
+            f"to {high:.4g}. Check the readout correction, or use more shots or "
+            "AutoPurityFactory."
+        )
+    if design.estimator.reads == "pair":
+        notes += ("A reported purity is that of one circuit, so nothing was twirled.",)
+    return Diagnostics(
+        design.estimator.name,
+        len(design.tasks) + design.probes,
+        tuple(len(cone.qubits) for cone in design.cones),
+        nominal,
+        tuple(summary.noise.tolist()),
+        *_plain_zne(summary),
+        design.untwirled,
+        design.partly_twirled,
+        tuple(dict.fromkeys(warnings)),
+        (*design.notes, *measured.notes, *notes),
+    )
+
+
+def _purity_warnings(part: Part, ends: Ends) -> Iterator[str]:
+    scales, first = np.unique(part.scales, return_index=True)
+    m = ends.contrast(part.data.purities[first])
+    covariance = part.data.purity_covariance[np.ix_(first, first)] / ends.span**2
+    errors = np.sqrt(np.diag(covariance))
+    at_floor = m[:2] < 2 * errors[:2] + 1e-4
+    if at_floor.any():
+        yield (
+            f"The purity cannot be told from its floor at scale {scales[at_floor.argmax()]:.3g}, "
+            "so it says little about the noise. Use a shallower circuit, lower scale "
+            "factors, light cones or more shots."
+        )
+    elif 1 - m[0] > 4 * errors[0] + 1e-4:
+        expected = m[0] - m[0] ** (scales[-1] / scales[0])
+        variance = covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1]
+        fall, error = m[0] - m[-1], np.sqrt(max(variance, 0))
+        if fall < 3 * error + 0.02 * expected and fall + 2 * error < expected / 2:
+            yield (
+                "The purity does not fall with the scale although the state is mixed: "
+                "the folds were probably compiled away. Turn off circuit optimisation "
+                "in the executor (optimization_level=0). If the noise is in state "
+                "preparation or readout, or purifies the state, folding cannot scale it."
+            )
+
+
+def _range(observable: PauliSum, summary: Summary) -> tuple[float, float]:
+    qubits = sorted(observable.support)
+    if 1 < len(observable.terms) and len(qubits) <= _MAX_RANGE_QUBITS:
+        weights = np.zeros([4] * len(qubits))
+        for term, weight in zip(
+            localize(observable.terms, qubits), observable.coefficients
+        ):
+            letters = dict(term)
+            weights[
+                tuple(LETTERS.index(letters.get(q, "I")) for q in range(len(qubits)))
+            ] = weight
+        spectrum = np.linalg.eigvalsh(from_traces(weights)) * 2 ** len(qubits)
+        return observable.constant + spectrum[0], observable.constant + spectrum[-1]
+    size = sum(
+        abs(p.coefficients).sum() * (p.data.bound or np.inf) for p in summary.parts
+    )
+    return summary.constant - size, summary.constant + size
+
+
+def _plain_zne(summary: Summary) -> tuple[float | None, float | None]:
+    scales, group = np.unique(summary.scales, return_inverse=True)
+    if len(scales) < 2:
+        return None, None
+    points = (
+        scales.tolist(),
+        (np.bincount(group, summary.values) / np.bincount(group)).tolist(),
+    )
+    richardson = exponential = None
+    with catch_warnings(), suppress(ExtrapolationError, ValueError):
+        simplefilter("ignore")
+        richardson = float(RichardsonFactory.extrapolate(*points))  # type: ignore[arg-type]
+        exponential = float(ExpFactory.extrapolate(*points, asymptote=summary.constant))  # type: ignore[arg-type]
+    return richardson, exponential
