@@ -93,6 +93,11 @@ class Measurements:
         ]
         return Readout(qubits, *np.array(rows).transpose(1, 0, 2))
 
+    def pilot(self) -> Table | None:
+        """The bases that a pilot round tried, if any."""
+        runs = [(t, self._ordered(r)) for t, r in self._runs[0] if t.role == "pilot"]
+        return Table.stack(*zip(*runs)) if runs else None
+
     def _ordered(self, samples: Samples) -> Samples:
         return samples.select(range(samples.width)[::-1]) if self._reversed else samples
 
@@ -100,7 +105,8 @@ class Measurements:
         if self._tables[0] != cone.block:
             by_width: dict[int, list[Run]] = {}
             for task, samples in self._runs[cone.block]:
-                if task.role not in ("readout", "order"):
+                # A pilot decides the later shots, so reusing it would bias the purity.
+                if task.role not in ("readout", "order", "pilot"):
                     run = task, self._ordered(samples)
                     by_width.setdefault(samples.width, []).append(run)
             stacked = {w: Table.stack(*zip(*runs)) for w, runs in by_width.items()}

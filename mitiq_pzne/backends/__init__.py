@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .aer_executor import AerExecutor
     from .cirq_executor import CirqExecutor
-    from .qiskit_executor import AerExecutor, QiskitExecutor
+    from .qiskit_executor import QiskitExecutor
     from .quafu import QuafuError, QuafuExecutor
 
 __all__ = [
@@ -17,14 +18,15 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Aer": "qiskit_executor",
-    "Qis": "qiskit_executor",
-    "Cir": "cirq_executor",
-    "Qua": "quafu",
+    "AerExecutor": "aer_executor",
+    "CirqExecutor": "cirq_executor",
+    "QiskitExecutor": "qiskit_executor",
+    "QuafuError": "quafu",
+    "QuafuExecutor": "quafu",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name[:3]]}", __name__), name)
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

@@ -25,6 +25,7 @@ class CirqFrontend(Frontend):
 
     def __init__(self, circuit: cirq.AbstractCircuit) -> None:
         super().__init__()
+        self._endings: dict[tuple[int, ...], cirq.Moment] = {}
         self._qubits = sorted(circuit.all_qubits())
         self._index = {qubit: i for i, qubit in enumerate(self._qubits)}
         if any(qubit.dimension != 2 for qubit in self._qubits):
@@ -117,9 +118,11 @@ class CirqFrontend(Frontend):
     def assemble(self, steps: Sequence[cirq.Moment], frame: Frame) -> Any:
         moments = list(steps)
         if frame.measured:
-            # Mitiq's `sample_bitstrings` reads the qubits from the default key.
-            qubits = [self._qubits[q] for q in frame.measured]
-            moments.append(cirq.Moment.from_ops(cirq.measure(*qubits)))
+            if frame.measured not in self._endings:
+                # Mitiq's `sample_bitstrings` reads the qubits from the default key.
+                qubits = [self._qubits[q] for q in frame.measured]
+                self._endings[frame.measured] = cirq.Moment(cirq.measure(*qubits))
+            moments.append(self._endings[frame.measured])
         elif frame.measured is None and self._measurements:
             moments.append(cirq.Moment(self._measurements))
         # A Cirq circuit holds only the qubits that it acts on.
@@ -175,6 +178,8 @@ def _unroll(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
 def _kind(op: cirq.Operation) -> Any:
     if isinstance(op.gate, cirq.IdentityGate | cirq.WaitGate):
         return "idle"
-    if cirq.has_unitary(op) or cirq.inverse(op, None) is not None:
-        return "noise" if cirq.control_keys(op) else "gate"
-    return "noise"
+    if cirq.has_unitary(op):
+        return "gate"
+    # A gate with free parameters has no matrix until they are bound.
+    values = dict.fromkeys(cirq.parameter_names(op), 0.5)
+    return "gate" if cirq.has_unitary(cirq.resolve_parameters(op, values)) else "noise"

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from mitiq import Executor
@@ -99,7 +99,7 @@ class Caller:
                 outcomes.append(error)
                 continue
             # A batched executor may take a lone circuit for a list of its gates.
-            if kind_of(raw) or not isinstance(raw, Sequence):
+            if kind_of(raw) or not isinstance(raw, Sequence | Iterator):
                 return raw
             outcomes.append(raw)
         self.batched = None

@@ -22,6 +22,7 @@ class Limits:
         shot_step: Shots come in multiples of this.
         max_circuits: How many more circuits may be sent.
         max_qubits: How many qubits one circuit may use.
+        packed_qubits: Light cones share a circuit only up to this many.
         queued: Whether circuits wait in a queue or count against a quota. The
             plan is then small and runs in one round, with no pilot.
     """
@@ -32,13 +33,15 @@ class Limits:
     max_circuits: int | None = None
     max_qubits: int | None = None
     queued: bool = False
+    packed_qubits: int | None = None
 
 
 class Tickets:
     """Notes on the circuits of one batch that are in a queue, by position.
 
     A note is a small JSON object, such as a task id. With a journal it is on disk
-    when ``put`` returns, and the resumed run finds it with ``get``.
+    when ``put`` returns, and the resumed run finds it with ``get``. A note whose
+    "state" is "void" is of a task that must be sent again.
     """
 
     def __init__(self) -> None:
@@ -51,6 +54,11 @@ class Tickets:
     def put(self, position: int, note: dict[str, Any]) -> None:
         """Replaces the note on a circuit."""
         self._notes[position] = note
+
+    def put_all(self, notes: dict[int, dict[str, Any]]) -> None:
+        """Replaces the notes on several circuits at once, as for one job."""
+        for position, note in notes.items():
+            self.put(position, note)
 
 
 class Device(ABC):
@@ -65,6 +73,10 @@ class Device(ABC):
     def limits(self) -> Limits:
         """What the device accepts now."""
         return Limits()
+
+    def identity(self) -> str | None:
+        """Names the hardware, so that a journal cannot mix two devices' results."""
+        return None
 
     def announce(self, circuits: int) -> None:  # noqa: B027
         """Hears how many new circuits a plan needs, before any is sent."""

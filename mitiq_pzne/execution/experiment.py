@@ -13,7 +13,6 @@ from ..planning.builder import Builder
 from ..planning.design import Design
 from ..planning.request import Request
 from ..planning.shares import shares_from_pilot
-from ..purity.values import ValuesOnly
 from .calling import Caller
 from .journal import Journal, PathLike
 from .opening import Opening
@@ -36,10 +35,10 @@ def measure(
     ``factory`` is the JSON form of the factory, which the journal remembers.
     """
     caller = Caller(executor)
-    with Journal(journal) as log:
+    with Journal(journal, caller.device and caller.device.identity()) as log:
         runner = Runner(caller, log, pool, progress)
         request = with_seed(request, log.seed)
-        log.check_experiment(request.identity)
+        log.check_experiment(request)
         if (design := log.design) is not None:
             builder = Builder(request, design.estimator, design.capacity)
             log.check_scaling(builder)
@@ -76,10 +75,5 @@ def _next_round(
     if kind == "matrix":
         parts = Measurements(design, results).parts()
         return matrices.more_instances(design, [part.data for part in parts])
-    pilot = Measurements(replace(design, estimator=ValuesOnly()), results)
-    (cone,) = design.cones
-    error = 1 - pilot.readout(cone.qubits).fidelities.mean()
-    shares = shares_from_pilot(
-        pilot.parts()[0].data, design.observable, cone.scales, error
-    )
+    shares = shares_from_pilot(design, results)
     return counts.main_round(builder, design, caller.limits, shares)

@@ -11,6 +11,7 @@ from typing import IO, Any, Self
 
 from ..planning.builder import Builder
 from ..planning.design import Design
+from ..planning.request import Request
 from .records import Contents, decode, encode, make_header, result_record
 
 PathLike = str | os.PathLike[str]
@@ -26,7 +27,8 @@ class Journal:
     so in the error, so that no shot is lost either way.
     """
 
-    def __init__(self, path: PathLike | None) -> None:
+    def __init__(self, path: PathLike | None, device: str | None = None) -> None:
+        self._device = device
         self._contents = Contents()
         self._file: IO[bytes] | None = None
         self._describe: Callable[[], None] = lambda: None
@@ -58,10 +60,15 @@ class Journal:
         header = self._contents.header
         return header["experiment"].get("seed") if header else None
 
-    def check_experiment(self, identity: Callable[[], dict[str, Any]]) -> None:
+    def _identity(self, request: Request) -> dict[str, Any]:
+        return request.identity() | {"device": self._device}
+
+    def check_experiment(self, request: Request) -> None:
         if (header := self._contents.header) is not None:
             saved = header["experiment"]
-            self._refuse([k for k, v in identity().items() if saved.get(k) != v])
+            self._refuse(
+                [k for k, v in self._identity(request).items() if saved.get(k) != v]
+            )
 
     def check_scaling(self, builder: Builder) -> None:
         self._refuse(
@@ -83,7 +90,7 @@ class Journal:
 
         def describe() -> None:  # slow for a long circuit, so only done for a file
             contents.header = contents.header or make_header(
-                builder.request.identity(), factory
+                self._identity(builder.request), factory
             )
             contents.scaling = builder.fingerprint()
 
@@ -98,10 +105,11 @@ class Journal:
         if self._file is not None:
             self._write(encode(result_record(index, result)), sync=False)
 
-    def add_ticket(self, index: int, note: dict[str, Any]) -> None:
-        self.tickets[index] = note
+    def add_tickets(self, notes: dict[int, dict[str, Any]]) -> None:
+        self.tickets.update(notes)
         if self._file is not None:
-            self._write(encode({"task": index, "ticket": note}), sync=True)
+            lines = (encode({"task": i, "ticket": note}) for i, note in notes.items())
+            self._write(b"".join(lines), sync=True)
 
     def _write(self, data: bytes, sync: bool) -> None:
         assert self._file is not None

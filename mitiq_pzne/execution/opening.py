@@ -149,7 +149,7 @@ class Opening:
             try:
                 self._probe(capacity, measured=True)
             except Exception:  # it cannot hold the cones side by side
-                self._limits = replace(self._limits, max_qubits=self._widest())
+                self._limits = replace(self._limits, packed_qubits=1)
                 self._plan_counts()
         if self._needs_order_test and isinstance(raw, MeasurementResult):
             # Mitiq's Qiskit helpers do not agree on which end holds qubit 0.
@@ -158,9 +158,6 @@ class Opening:
                 "order", pattern(len(self.design.blocks[0].qubits)), shots=shots
             )
             self.design = self.design.extend([task], self.design.final)
-
-    def _widest(self) -> int:
-        return max(len(cone.qubits) for cone in self.design.cones)
 
     def _plan_for(self, raw: Any) -> None:
         request, kind = self._request, kind_of(raw)

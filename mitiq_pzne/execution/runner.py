@@ -53,7 +53,8 @@ class Runner:
         with self._bar(len(design.tasks), len(todo)) as self._counter:
             if (device := self._caller.device) is not None:
                 self._check(todo)
-                device.announce(sum(i not in self._journal.tickets for i in todo))
+                notes = [self._journal.tickets.get(i, {"state": "void"}) for i in todo]
+                device.announce(sum(note.get("state") == "void" for note in notes))
             if self._caller.batched is None:
                 shots = design.tasks[todo[0]].shots
                 first = todo.pop(0)
@@ -179,4 +180,7 @@ class _JournalTickets(Tickets):
         return self._journal.tickets.get(self._batch[position])
 
     def put(self, position: int, note: dict[str, Any]) -> None:
-        self._journal.add_ticket(self._batch[position], note)
+        self.put_all({position: note})
+
+    def put_all(self, notes: dict[int, dict[str, Any]]) -> None:
+        self._journal.add_tickets({self._batch[p]: note for p, note in notes.items()})

@@ -14,7 +14,7 @@ class Normal(NamedTuple):
 
 # The logarithm of how fast noise grows with the scale, relative to what ZNE assumes:
 # folding is faithful; or off by some tens of percent; or all but compiled away.
-GROWTH = (Normal(0.55, 0.0, 0.015), Normal(0.43, 0.0, 0.35), Normal(0.02, -2.0, 3.0))
+GROWTH = (Normal(0.48, 0.0, 0.015), Normal(0.5, 0.0, 0.35), Normal(0.02, -2.0, 3.0))
 # The logarithm of the purity's decay at the lowest scale.
 DECAY = Normal(1.0, -1.2, 2.5)
 # v, the relative variance of the decay rates: one rate, as under global
@@ -23,20 +23,24 @@ SPREAD = (Normal(0.15, 0.0, 0.015), Normal(0.75, 0.35, 0.4), Normal(0.10, 0.0, 1
 
 # How far ln m may stray from its model: in units of √v, the third and fourth
 # cumulants of the rates, and the difference between an overlap and a purity.
-SKEW, KURTOSIS, ASYMMETRY = 1.5, 4.0, 0.08
+SKEW, KURTOSIS, ASYMMETRY = 1.5, 4.0, 0.2
 # Partial folds mix circuits, which bends the curve by this times the squared decay.
 PARTIAL_FOLD = 0.03
 
 # A term's decay rate over the typical one is 1 + √v · (mean + sd · Student's t).
-RATE = Normal(1.0, -0.4, 0.9)
+RATE = Normal(1.0, -0.3, 1.1)
 RATE_FLOOR = 0.01
 # How far a term may be from one exponential, in units of the spread of rates: a
 # curvature in proportion to it, and a slope and a curvature of any sign.
-CURVATURE, SLOPE, BEND = 0.5, 0.1, 0.2
+CURVATURE, SLOPE, BEND = 0.5, 0.07, 0.25
 # Those are scaled by one of these: Clifford circuits have none, and a few much more.
 MISFIT = (Normal(0.3, 0.0, 0.1), Normal(0.6, 0.0, 1.0), Normal(0.1, 0.0, 4.0))
 
 # The share of the purity's correction that may not apply to a term. Noise that
 # folding does not repeat can be of another kind than the rest; folds that merely
 # cost more cannot hide any.
-OTHER_KIND, SAME_KIND = 0.2, 0.04
+OTHER_KIND, SAME_KIND = 0.18, 0.04
+# A gate permutes the Pauli errors of its inverse, so a fold's noise is not quite that
+# of the gate. The error that this leaves, in units of the spread of rates; and the
+# most of v that comes from unequal errors, and not from their being local.
+CONJUGATION, UNEQUAL = 0.18, 0.02

@@ -135,7 +135,16 @@ class TermModel:
         # How much of ln a is owed to the purity, and not to the scale factors.
         owed = rate * (1 - decay.u * self._lowest)
         share = np.where(owed > 0, priors.OTHER_KIND, priors.SAME_KIND)
-        doubt = parameters[0] * np.sqrt(weights @ (np.minimum(share * owed, 1) ** 2))
+        unequal = (
+            priors.CONJUGATION
+            * decay.k
+            / 2
+            * np.sqrt(np.minimum(decay.v, priors.UNEQUAL))
+        )
+        unequal *= np.minimum(decay.u * self._lowest, 2)
+        doubt = parameters[0] * np.sqrt(
+            weights @ np.minimum((share * owed) ** 2 + unequal**2, 1)
+        )
         return TermFit(
             parameters,
             spread,

@@ -23,9 +23,11 @@ def counts_builder(request: Request, limits: Limits) -> Builder:
     else:
         _, capacity = _cut(request, estimator.max_qubits, estimator, room)
     assert isinstance(estimator, CountsEstimator)
-    # A replica test spans its whole block, so each cone needs a block of its own.
-    alone = capacity is not None and estimator.positions(1) > 1
-    return Builder(request, estimator, 0 if alone else capacity)
+    if capacity is not None:
+        # A replica test spans its whole block, so each cone needs a block of its own.
+        alone = estimator.positions(1) > 1
+        capacity = 0 if alone else min(capacity, limits.packed_qubits or UNLIMITED)
+    return Builder(request, estimator, capacity)
 
 
 def matrix_builder(request: Request) -> Builder:

@@ -20,7 +20,8 @@ from .shares import Shares
 # better; fewer suit a small budget or a queue.
 _SIZES = (1.0, 0.25, 0.06, 0.0)
 _PURITY_CIRCUITS, _VALUE_CIRCUITS = 216, 96
-_PILOT_SHARE, _PILOT_FROM, _PILOT_GROUPS = 0.03, 50_000, 12
+_PILOT_SHARE, _PILOT_FROM, _PILOT_GROUPS = 0.04, 50_000, 12
+_PILOT_SHOTS = 80  # a basis, for the pilot to say how much each deserves
 _ROUNDS = 2  # the first stream of random numbers that the builder leaves free
 
 Weighted = list[tuple[Task, float]]
@@ -35,16 +36,28 @@ def pilot_round(builder: Builder, design: Design, limits: Limits) -> Design | No
         or request.shot_list
         or len(design.scale_factors) < 2
         or design.capacity is not None
-        or limits != Limits(max_qubits=limits.max_qubits)
+        or limits.queued
         or not 0 < groups <= _PILOT_GROUPS
     ):
         return None
     # Refuse now if the main round could not follow.
-    rest = replace(design, probe_shots=int(_PILOT_SHARE * (request.shots or 0)))
-    main_round(builder, rest, limits, Shares())
+    shots = int(_PILOT_SHARE * (request.shots or 0))
+    main_round(
+        builder,
+        replace(design, probe_shots=design.probe_shots + shots),
+        limits,
+        Shares(),
+    )
     planner = _Planner(builder, design, limits, Shares(decay=None), size=0.0)
     tasks = [*planner.values(0, 12), *planner.readout(0, 2)]
-    return design.extend(planner.finish(tasks, rest.probe_shots), final=False)
+    (cone,), width = design.cones, len(design.cones[0].qubits)
+    if isinstance(design.estimator, Tomography) and shots >= _PILOT_SHOTS * 3**width:
+        bases = design.estimator.draw(width, 3**width, request.rng(_ROUNDS))
+        lowest = int(np.argmin(cone.scales))
+        tasks += [
+            (Task("pilot", b, lowest, i), 0.7 / len(bases)) for i, b in enumerate(bases)
+        ]
+    return design.extend(planner.finish(tasks, shots), final=False)
 
 
 def main_round(
@@ -156,10 +169,12 @@ class _Planner:
         parts = np.array(instances) / sum(instances)
         if count > 81 and not self._uniform:
             parts = self._by_scale.clip(0.15) / self._by_scale.clip(0.15).sum()
+        bases = np.ones(count) if self.shares.bases is None else self.shares.bases
+        bases = self.shares.purity * bases / bases.sum()
         for unit, setting in enumerate(self._estimator.draw(width, count, self._rng)):
             setting = self._compose(block, [setting] * len(widths))
             for scale, repeats in enumerate(instances):
-                weight = self.shares.purity * parts[scale] / (repeats * count)
+                weight = bases[unit] * parts[scale] / repeats
                 yield from [
                     (Task("purity", setting, scale, unit, block), weight)
                 ] * repeats

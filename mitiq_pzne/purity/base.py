@@ -22,7 +22,7 @@ class Task(NamedTuple):
     """One circuit of a plan.
 
     Attributes:
-        role: "value", "purity", "readout", "reference" or "order".
+        role: "value", "purity", "readout", "reference", "order" or "pilot".
         setting: What is appended or prepared, in the estimator's own notation.
         scale: The index of its scale factor; -1 if it runs the empty circuit.
         unit: Tells apart the draws of a setting that was chosen at random.

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,11 @@ from ..inference.data import Array, Estimates, scale_pairs
 from ..paulis import Term
 from .base import Counted, CountsEstimator
 from .kernels import transform
+from .readout import Readout
 from .table import Table, twirl_share
 from .values import Tally
+
+_LEAST_SHARE = 0.35  # of an even split
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,7 @@ class Tomography(CountsEstimator):
     def estimate(self, runs: Counted, terms: Sequence[Term], width: int) -> Estimates:
         pairs = scale_pairs(runs.scales)
         tally = Tally(runs, terms, width, len(pairs))
-        # Row 0 scores an outcome for the identity, and row 1 for a Pauli.
-        scores = np.stack([np.ones((width, 2)), runs.readout.scores], axis=1)
+        scores = _scores(runs.readout)
         states = [_State(table, scores) for table in tally.tables]
         for scale, state in enumerate(states):
             share = None
@@ -64,19 +67,64 @@ class Tomography(CountsEstimator):
         return tally.finish(np.array(sums) / 2**width)
 
 
+def best_split(pilot: Table, readout: Readout) -> tuple[Array, float]:
+    """How to split shots over the bases, from one circuit in each.
+
+    Returns:
+        The relative shots of each basis, in the order of ``Tomography.draw``; and the
+        standard error of the purity, from one shot split that way.
+    """
+    scores = _scores(readout)
+    order = np.argsort(pilot.unit)
+    values, paulis = _pauli_values(pilot, scores)
+
+    def total(entries: Array) -> Array:
+        return np.bincount(
+            paulis.ravel(), np.broadcast_to(entries, paulis.shape).ravel()
+        )
+
+    seen = total(pilot.shots[:, None])
+    means = total(pilot.shots[:, None] * values) / seen
+    means = np.sign(means) * np.sqrt((means**2 - 1 / seen).clip(0))  # less the noise
+    split = np.full(len(values), 1 / len(values))
+    for _ in range(8):
+        slopes = (2 * means / total(split[:, None]))[paulis] / 2**pilot.width
+        per_shot = transform(slopes, scores.transpose(0, 2, 1))[
+            pilot.circuit, pilot.codes
+        ]
+        variances = (
+            np.bincount(pilot.circuit, pilot.shot_errors(per_shot) ** 2) / pilot.shots
+        )
+        error = float(np.sqrt(split @ variances))
+        # Neyman's rule, kept from starving a basis that the pilot happened to miss.
+        split = split * np.sqrt(variances + 1e-12)
+        split = np.maximum(split / split.sum(), _LEAST_SHARE / len(split))
+        split /= split.sum()
+    return split[order], error
+
+
+def _scores(readout: Readout) -> Array:
+    """For each qubit, row 0 scores an outcome for I, and row 1 for a Pauli."""
+    return np.stack([np.ones_like(readout.scores), readout.scores], axis=1)
+
+
+def _pauli_values(table: Table, scores: Array) -> tuple[Array, Any]:
+    """Each circuit's ⟨P⟩ on each subset of qubits, and the index of that P."""
+    width = table.width
+    histograms = np.zeros((len(table.role), 2**width))
+    histograms[table.circuit, table.codes] = table.counts
+    subsets = np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
+    digits = (table.letters - ord("W")) * 4 ** np.arange(width)[::-1]
+    return transform(histograms / table.shots[:, None], scores), digits @ subsets.T
+
+
 class _State:
     """Every ⟨P⟩ at one scale. Arrays are circuits × subsets of qubits."""
 
     def __init__(self, table: Table, scores: Array) -> None:
         self._table = table
-        width, shots = table.width, table.shots[:, None]
-        histograms = np.zeros((len(shots), 2**width))
-        histograms[table.circuit, table.codes] = table.counts
-        self.values = transform(histograms / shots, scores)
-        subsets = np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
-        digits = (table.letters - ord("W")) * 4 ** np.arange(width)[::-1]
-        self.paulis = digits @ subsets.T
-
+        self.values, self.paulis = _pauli_values(table, scores)
+        shots = table.shots[:, None]
         sums, total = self._sum(shots * self.values), self._sum(shots)
         pairs = total**2 - self._sum(shots**2)
         self.squares = (sums**2 - self._sum((shots * self.values) ** 2)) / pairs

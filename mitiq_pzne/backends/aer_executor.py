@@ -1,0 +1,127 @@
+"""A noisy simulator for Qiskit circuits."""
+
+from collections.abc import Iterator, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..execution.device import Limits, Tickets
+from ..extras import require
+from ..purity.readout import read_fidelities
+from ..samples import Samples
+from .qiskit_target import Lowering, measured_bits
+from .seeded import SeededDevice
+
+# Wider circuits are slow to simulate, so light cones are packed only up to this.
+_PACKED_QUBITS = 8
+
+
+class AerExecutor(SeededDevice):
+    """Runs circuits on Qiskit Aer, and never optimises them. A batched Mitiq executor.
+
+    Args:
+        noise: A number is the chance of a depolarizing error after each two-qubit
+            gate, with a tenth of it after each one-qubit gate. Or an Aer
+            ``NoiseModel``, an ``AerSimulator``, or a backend to imitate, such as
+            ``FakeBrisbane()``.
+        readout: The fidelities (F0, F1) of every qubit, or a list of them by qubit.
+            Only with a number as ``noise``.
+        shots: For calls that name none.
+        seed: Makes the shots reproducible.
+    """
+
+    batch_size = 1000
+
+    def __init__(
+        self,
+        noise: Any = 0.0,
+        *,
+        readout: Any = None,
+        shots: int = 1000,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(shots, seed)
+        aer = require("qiskit_aer", "qiskit")
+        if isinstance(noise, Real) and 0 <= float(noise) <= 1:
+            noise = _depolarizing_model(float(noise), readout)
+        elif readout is not None:
+            raise ValueError(
+                "`readout` goes only with a number. Put it in the noise model."
+            )
+        if isinstance(noise, aer.AerSimulator):
+            self._backend = noise
+        elif isinstance(noise, aer.noise.NoiseModel):
+            self._backend = aer.AerSimulator(
+                noise_model=None if noise.is_ideal() else noise
+            )
+        elif hasattr(noise, "target"):
+            self._backend = aer.AerSimulator.from_backend(noise)
+        else:
+            raise ValueError(
+                f"`noise` must be a probability, a NoiseModel or a backend, not {noise!r}."
+            )
+        self._lower = Lowering(self._backend)
+
+    def limits(self) -> Limits:
+        return Limits(packed_qubits=_PACKED_QUBITS)
+
+    def check(self, circuit: Any) -> None:
+        self._lower([circuit])
+
+    def stream(
+        self, circuits: Sequence[Any], shots: Sequence[int | None], tickets: Tickets
+    ) -> Iterator[tuple[int, Samples]]:
+        """See ``Device.stream``."""
+        lowered = self._lower(circuits)
+        for count in dict.fromkeys(shots):
+            positions = [i for i, n in enumerate(shots) if n == count]
+            result = self._backend.run(
+                [lowered[i] for i in positions],
+                shots=count or self._shots,
+                seed_simulator=int(self._rng.integers(2**31)),
+            ).result()
+            if not result.success:
+                raise RuntimeError(f"Aer could not run the circuits: {result.status}")
+            for position, outcome in zip(positions, result.results):
+                yield position, _samples(outcome.data, circuits[position])
+
+
+def _samples(data: Any, circuit: Any) -> Samples:
+    if not (counts := getattr(data, "counts", None)):
+        raise ValueError("AerExecutor returns bitstrings, so the circuit must measure.")
+    size = -(-circuit.num_clbits // 8)
+    packed = b"".join(int(key, 16).to_bytes(size, "little") for key in counts)
+    bits = np.unpackbits(
+        np.frombuffer(packed, np.uint8).reshape(-1, size),
+        1,
+        circuit.num_clbits,
+        "little",
+    )
+    return measured_bits(circuit, Samples.from_bits(bits, list(counts.values())))
+
+
+def _depolarizing_model(probability: float, readout: Any) -> Any:
+    noise = require("qiskit_aer.noise", "qiskit")
+    gates = require("qiskit.circuit.library", "qiskit").get_standard_gate_name_mapping()
+    known = (
+        require("qiskit_aer", "qiskit")
+        .AerSimulator(method="density_matrix")
+        .operation_names
+    )
+    model = noise.NoiseModel()
+    for width, chance in ((1, probability / 10), (2, probability)):
+        names = [n for n in known if n in gates and gates[n].num_qubits == width]
+        names = [n for n in names if n not in ("measure", "reset", "delay")]
+        if chance:
+            # Aer's parameter counts the identity among the errors.
+            error = noise.depolarizing_error(chance / (1 - 4.0**-width), width)
+            model.add_all_qubit_quantum_error(error, names)
+    pairs: Any = [] if readout is None else read_fidelities(readout)
+    for qubit, (f0, f1) in enumerate(pairs):
+        error = noise.ReadoutError([[f0, 1 - f0], [1 - f1, f1]])
+        if len(pairs) == 1:
+            model.add_all_qubit_readout_error(error)
+        else:
+            model.add_readout_error(error, [qubit])
+    return model
