@@ -1,0 +1,52 @@
+"""The command line of the benchmarks."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+
+from . import accuracy, paper, speed
+from .report import Report
+
+_BENCHMARKS = {"accuracy": accuracy, "paper": paper, "speed": speed}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("python -m mitiq_pzne.benchmarks")
+    names = parser.add_subparsers(dest="name", required=True)
+    for name, module in _BENCHMARKS.items():
+        command = names.add_parser(
+            name, help=module.__doc__, description=module.__doc__
+        )
+        command.add_argument("--quick", action="store_true", help="a small run, for CI")
+        command.add_argument("--seed", type=int, default=0)
+        command.add_argument(
+            "--output",
+            type=Path,
+            default=Path("benchmark-results"),
+            help="the folder for tables, CSV and figures",
+        )
+        if module is not speed:
+            command.add_argument(
+                "--workers", type=int, default=min(os.cpu_count() or 1, 8)
+            )
+        if module is accuracy:
+            command.add_argument("--shots", type=int, default=600_000)
+            command.add_argument(
+                "--wide", action="store_true", help="5 and 6 qubits, not 2 to 4"
+            )
+    options = vars(parser.parse_args(arguments))
+    for name, least in (("seed", 0), ("workers", 1), ("shots", 20_000)):
+        if options.get(name, least) < least:
+            parser.error(f"--{name} must be at least {least}")
+    name = options.pop("name")
+    matplotlib.use("Agg")
+    report = Report(options.pop("output"), name)
+    _BENCHMARKS[name].run(report, **options)
+    print(f"Tables, CSV files and figures are in {report.folder}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+"""Circuits to benchmark on, each with an observable whose ideal value is interior."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import cirq
+import numpy as np
+
+Case = tuple[cirq.Circuit, cirq.PauliSum]
+
+
+def _zz(a: cirq.Qid, b: cirq.Qid, angle: float) -> list[cirq.Operation]:
+    return [cirq.CNOT(a, b), cirq.rz(angle).on(b), cirq.CNOT(a, b)]
+
+
+def _bricks(qubits: list[cirq.LineQubit]) -> list[tuple[cirq.Qid, cirq.Qid]]:
+    pairs = list(itertools.pairwise(qubits))
+    return [*pairs[::2], *pairs[1::2]]
+
+
+def _strongest(circuit: cirq.Circuit, rng: np.random.Generator) -> cirq.PauliSum:
+    """A term on one or two neighbours, drawn from the three nearest to ±0.65."""
+    qubits = sorted(circuit.all_qubits())
+    paulis = (cirq.X, cirq.Y, cirq.Z)
+    terms: list[Any] = [cirq.PauliString(p(q)) for q in qubits for p in paulis]
+    terms += [
+        p(a) * r(b)
+        for a, b in itertools.pairwise(qubits)
+        for p in paulis
+        for r in paulis
+    ]
+    state, order = (
+        cirq.final_state_vector(circuit),
+        {q: i for i, q in enumerate(qubits)},
+    )
+    values = [
+        t.expectation_from_state_vector(state, order, check_preconditions=False).real
+        for t in terms
+    ]
+    return cirq.PauliSum.wrap(
+        terms[rng.choice(np.argsort(abs(np.abs(values) - 0.65))[:3])]
+    )
+
+
+def ising(width: int, rng: np.random.Generator) -> Case:
+    """Trotter steps of the transverse-field Ising chain, and its magnetisation."""
+    qubits = cirq.LineQubit.range(width)
+    field, coupling = rng.uniform(0.25, 0.45), rng.uniform(0.3, 0.9)
+    step = [
+        cirq.rx(field).on_each(qubits),
+        [_zz(a, b, coupling) for a, b in _bricks(qubits)],
+    ]
+    return cirq.Circuit([step] * 3), cirq.PauliSum.from_pauli_strings(
+        [cirq.Z(q) / width for q in qubits]
+    )
+
+
+def variational(width: int, rng: np.random.Generator) -> Case:
+    """A hardware-efficient ansatz at random angles."""
+    qubits, circuit = cirq.LineQubit.range(width), cirq.Circuit()
+    for layer in range(5):
+        circuit.append(cirq.ry(rng.normal(0, 0.8)).on(q) for q in qubits)
+        circuit.append(cirq.rz(rng.normal(0, 0.8)).on(q) for q in qubits)
+        circuit.append(cirq.CZ(a, b) for a, b in _bricks(qubits) if layer < 4)
+    return circuit, _strongest(circuit, rng)
+
+
+def ghz(width: int, rng: np.random.Generator) -> Case:
+    """A GHZ state with unequal weights, and its parity."""
+    qubits = cirq.LineQubit.range(width)
+    circuit = cirq.Circuit(cirq.ry(rng.uniform(0.6, 1.1)).on(qubits[0]))
+    circuit.append(cirq.CNOT(a, b) for a, b in itertools.pairwise(qubits))
+    return circuit, cirq.PauliSum.wrap(cirq.PauliString(cirq.X.on_each(qubits)))
+
+
+def mirror(width: int, rng: np.random.Generator) -> Case:
+    """A random circuit and its inverse, on a tilted product state."""
+    qubits, half = cirq.LineQubit.range(width), cirq.Circuit()
+    for _ in range(2):
+        half.append(
+            cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a).on(q)
+            for q, (x, z, a) in zip(qubits, rng.uniform(-1, 1, (width, 3)))
+        )
+        half.append(cirq.CZ(a, b) for a, b in _bricks(qubits))
+    tilt = cirq.Circuit(cirq.ry(rng.uniform(0.4, 0.7)).on(q) for q in qubits)
+    return tilt + half + cirq.inverse(half), cirq.PauliSum.wrap(
+        cirq.Z(qubits[0]) * cirq.Z(qubits[1])
+    )
+
+
+def fourier(width: int, rng: np.random.Generator) -> Case:
+    """The quantum Fourier transform in CNOTs, as in QASMBench."""
+    qubits = cirq.LineQubit.range(width)
+    circuit = cirq.Circuit(
+        cirq.ry(np.pi * rng.integers(2) + rng.normal(0, 0.5)).on(q) for q in qubits
+    )
+    for i, target in enumerate(qubits):
+        circuit.append(cirq.H(target))
+        for distance, control in enumerate(qubits[i + 1 :], 1):
+            angle = np.pi / 2 ** (distance + 1)
+            circuit.append(
+                [cirq.rz(angle).on_each(control, target), _zz(control, target, -angle)]
+            )
+    return circuit, _strongest(circuit, rng)
+
+
+def qaoa(width: int, rng: np.random.Generator) -> Case:
+    """Two rounds of QAOA for the largest cut of a chain, as in QASMBench."""
+    qubits = cirq.LineQubit.range(width)
+    circuit = cirq.Circuit(cirq.H.on_each(qubits))
+    for gamma, beta in np.array([[0.6, -1.1], [1.1, -0.6]]) + rng.normal(
+        0, 0.1, (2, 2)
+    ):
+        circuit.append(
+            [
+                [_zz(a, b, gamma) for a, b in _bricks(qubits)],
+                cirq.rx(beta).on_each(qubits),
+            ]
+        )
+    edges = [cirq.Z(a) * cirq.Z(b) / (width - 1) for a, b in itertools.pairwise(qubits)]
+    return circuit, cirq.PauliSum.from_pauli_strings(edges)
+
+
+CIRCUITS: dict[str, Callable[[int, np.random.Generator], Case]] = {
+    family.__name__: family
+    for family in (ising, variational, ghz, mirror, fourier, qaoa)
+}

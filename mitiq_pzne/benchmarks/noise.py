@@ -1,0 +1,128 @@
+"""Simulated devices on which folding is, or is not, faithful."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from ..backends.cirq_executor import CirqExecutor
+from ..execution.device import Device, Tickets
+from ..paulis import LETTERS
+from ..samples import Samples
+
+FAITHFUL = ("faithful", "drift", "coherent")
+MIS_SCALED = ("dearer", "cheaper", "unrepeated")
+
+_FORWARD, _ONCE = "forward", "once"
+_WORST_GATE = 0.04
+_READOUT = (0.985, 0.97)
+
+
+def pauli_channel(probabilities: Any) -> cirq.Gate:
+    """From the chances of the 15 two-qubit errors IX, IY, ... ZZ."""
+    labels = [a + b for a in LETTERS for b in LETTERS]
+    chances = [1 - sum(probabilities), *probabilities]
+    return cirq.asymmetric_depolarize(
+        error_probabilities=dict(zip(labels, map(float, chances)))
+    )
+
+
+def random_errors(total: float, rng: np.random.Generator) -> Any:
+    """A uniform direction among the 15 errors, as the paper samples them."""
+    weights = abs(rng.normal(size=15))
+    return total * weights / weights.sum()
+
+
+def marked(circuit: cirq.Circuit) -> cirq.Circuit:
+    """Tags the two-qubit gates. Cirq drops tags from inverses, so folds show."""
+    return circuit.map_operations(
+        lambda op: op.with_tags(_FORWARD) if len(op.qubits) == 2 else op
+    )
+
+
+class NoisyDevice(Device):
+    """Random Pauli noise on each coupling, with one more effect.
+
+    One-qubit gates depolarize at a twentieth of the rate, and readout errs by 1.5%
+    and 3%. Give it ``marked`` circuits.
+
+    Args:
+        family: "faithful" adds nothing. "dearer" and "cheaper" make the two copies of
+            a fold cost 30% more or less. "unrepeated" adds depolarizing and dephasing
+            noise worth 30% of that of the gates, once, after the last two-qubit gate.
+            "drift" swings the rate by ±25% during each run. "coherent" follows each
+            two-qubit gate with a ZZ rotation that causes a tenth of its error.
+        circuit: The unscaled circuit.
+        errors: The expected number of two-qubit errors in it; at most 4% a gate.
+        rng: Draws the channels and the shots.
+    """
+
+    batch_size = 10**6  # a whole round, so that drift can span it
+
+    def __init__(
+        self,
+        family: str,
+        circuit: cirq.Circuit,
+        errors: float,
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__()
+        pairs = [op.qubits for op in circuit.all_operations() if len(op.qubits) == 2]
+        errors = min(errors, _WORST_GATE * len(pairs))
+        self._family, self._rate = family, errors / len(pairs)
+        self._once = 0.3 * errors / len(circuit.all_qubits())
+        self._errors = {
+            p: random_errors(self._rate * rng.uniform(0.6, 1.4), rng)
+            for p in dict.fromkeys(pairs)
+        }
+        swings = np.linspace(0.75, 1.25, 6) if family == "drift" else [1.0]
+        self._executors = [
+            CirqExecutor(
+                self._noise(swing), readout=_READOUT, seed=int(rng.integers(2**32))
+            )
+            for swing in swings
+        ]
+        self._pause = cirq.Moment(
+            cirq.I(q).with_tags(_ONCE) for q in circuit.all_qubits()
+        )
+
+    def _noise(self, swing: float) -> Any:
+        inverse = {"dearer": 1.6, "cheaper": 0.4}.get(self._family, 1.0)
+
+        def after(op: cirq.Operation) -> Any:
+            if _ONCE in op.tags:
+                return cirq.asymmetric_depolarize(
+                    *self._once * np.array([0.25, 0.25, 0.5])
+                ).on(*op.qubits)
+            if len(op.qubits) == 1:
+                return cirq.depolarize(swing * self._rate / 20).on(*op.qubits)
+            cost = swing * (1.0 if _FORWARD in op.tags else inverse)
+            channels = [pauli_channel(cost * self._errors[op.qubits]).on(*op.qubits)]
+            if self._family == "coherent":
+                channels.append(
+                    cirq.ZZ(*op.qubits) ** (2 * np.sqrt(self._rate / 10) / np.pi)
+                )
+            return channels
+
+        return after
+
+    def _with_pause(self, circuit: cirq.Circuit) -> cirq.Circuit:
+        moments = list(circuit.moments)
+        for index in range(len(moments) - 2, -1, -1):
+            if any(len(op.qubits) == 2 for op in moments[index].operations):
+                moments.insert(index + 1, self._pause)
+                break
+        return cirq.Circuit.from_moments(*moments)
+
+    def stream(
+        self, circuits: Sequence[Any], shots: Sequence[int | None], tickets: Tickets
+    ) -> Iterator[tuple[int, Samples]]:
+        if self._family == "unrepeated":
+            circuits = list(map(self._with_pause, circuits))
+        periods = np.array_split(np.arange(len(circuits)), len(self._executors))
+        for executor, period in zip(self._executors, periods):
+            batch = executor.stream(
+                [circuits[i] for i in period], [shots[i] for i in period], tickets
+            )
+            yield from ((int(period[i]), samples) for i, samples in batch)

@@ -1,0 +1,168 @@
+"""The paper's circuit, devices and estimators."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import cirq
+import numpy as np
+from mitiq.zne.inference import ExpFactory, ExtrapolationError
+
+from ..backends.cirq_executor import CirqExecutor
+from ..execution.device import Tickets
+from ..inference.auto import AutoPurityFactory
+from ..inference.data import Estimates
+from ..inference.exponential import PurityExpFactory
+from ..inference.polynomial import PurityFactory
+from ..inference.summary import Part
+from ..purity.base import TO_Z, Counted, Task
+from ..purity.readout import Readout
+from ..purity.table import Table
+from ..purity.tomography import Tomography
+from .noise import pauli_channel
+
+QUBITS = cirq.LineQubit.range(2)
+SCALES = (1, 3, 5)
+ERROR_PROBABILITY = 0.05
+# From Jin et al.: the errors IX, IY, ... ZZ of their Table 1, and ScQ-P18's qubits.
+TABLE_1 = 1e-3 * np.array(
+    [
+        6.24,
+        5.87,
+        3.61,
+        3.22,
+        1.64,
+        5.19,
+        0.38,
+        4.15,
+        6.89,
+        4.01,
+        0.40,
+        0.75,
+        2.04,
+        3.47,
+        2.14,
+    ]
+)
+READOUT = np.array([[0.9524, 0.9025], [0.9109, 0.8647]])
+_T1, _T2 = (23.37, 31.03), (2.47, 1.51)  # µs
+_ONE_QUBIT_FIDELITY, _CZ_FIDELITY = (0.9947, 0.9972), 0.966
+_CZ_TIME = 0.04  # µs; the paper gives none
+
+ZNE, ASYMPTOTE, PAPER = "ZNE", "ZNE with asymptote", "pZNE (paper's fit)"
+PURIFIED, DISTILLED, AUTO = (
+    "modified purification",
+    "virtual distillation",
+    "pZNE (default)",
+)
+METHODS = (ZNE, ASYMPTOTE, PAPER, PURIFIED, DISTILLED, AUTO)
+
+
+def channel_device(errors: Any, seed: int) -> CirqExecutor:
+    """Each CNOT is followed by one Pauli channel, and nothing else errs."""
+    channel = pauli_channel(errors)
+    return CirqExecutor(
+        lambda op: channel.on(*op.qubits) if len(op.qubits) == 2 else None, seed=seed
+    )
+
+
+def simulated_chip(seed: int) -> CirqExecutor:
+    """Relaxation during each CZ, and depolarizing noise for the rest of each error."""
+    damping, dephasing = (
+        1 - np.exp(-_CZ_TIME / np.array(times)) for times in (_T1, _T2)
+    )
+    flips = (dephasing - damping / 2) / 2
+    # An average infidelity r on D levels is an error probability r·(D + 1)/D.
+    rest = 1.25 * (1 - _CZ_FIDELITY) - (flips + damping / 2).sum()
+
+    def single(qubit: Any) -> cirq.Operation:
+        return cirq.depolarize(1.5 * (1 - _ONE_QUBIT_FIDELITY[qubit.x])).on(qubit)
+
+    def noise(op: cirq.Operation) -> Any:
+        if len(op.qubits) == 1:
+            return single(op.qubits[0])
+        relaxation = [
+            [cirq.amplitude_damp(damping[q.x]).on(q), cirq.phase_flip(flips[q.x]).on(q)]
+            for q in QUBITS
+        ]
+        hadamards = [single(op.qubits[1])] * 2  # a CNOT is a CZ between two
+        return [cirq.depolarize(rest, 2).on(*op.qubits), relaxation, hadamards]
+
+    return CirqExecutor(noise, readout=READOUT, seed=seed)
+
+
+@cache
+def _circuits(layers: int, twirled: bool) -> tuple[list[Task], list[cirq.Circuit]]:
+    """Every basis at every scale: twice, or under each twirl of the whole circuit."""
+    gate = cirq.CNOT(*QUBITS)
+    step, ending = cirq.Moment(gate), cirq.Moment(cirq.measure(*QUBITS))
+    labels = itertools.product("IXYZ", repeat=2) if twirled else ["II"] * 2
+    twirls = []
+    for label in labels:
+        before: Any = cirq.PauliString(dict(zip(QUBITS, label)))
+        sides = before, before.after([gate] * (layers % 2))
+        twirls.append([cirq.Moment(p(q) for q, p in side.items()) for side in sides])
+    tasks, circuits = [], []
+    for basis in Tomography().draw(2, 9, np.random.default_rng(0)):
+        turn = cirq.Moment(TO_Z[p].on(q) for q, p in zip(QUBITS, basis) if p in TO_Z)
+        for (index, scale), (first, last) in itertools.product(
+            enumerate(SCALES), twirls
+        ):
+            tasks.append(Task("purity", basis, index))
+            circuits.append(
+                cirq.Circuit.from_moments(
+                    first, *[step] * (layers * scale), last, turn, ending
+                )
+            )
+    return tasks, circuits
+
+
+def tomography(
+    device: CirqExecutor, layers: int, shots: int, repeats: int, on_chip: bool
+) -> list[Estimates]:
+    """⟨Z₀⟩, ⟨X₀⟩, ⟨Y₀⟩ and the purity in each repeat, from ``shots`` a basis."""
+    tasks, circuits = _circuits(layers, on_chip)
+    each = shots * 9 * len(SCALES) // len(tasks)
+    batch = circuits * repeats
+    results = [
+        samples for _, samples in device.stream(batch, [each] * len(batch), Tickets())
+    ]
+    readout = Readout((0, 1), READOUT if on_chip else np.ones((2, 2)), np.zeros((2, 2)))
+    tables = [
+        Table.stack(tasks, results[i : i + len(tasks)])
+        for i in range(0, len(batch), len(tasks))
+    ]
+    terms = [((0, letter),) for letter in "ZXY"]
+    return [
+        Tomography().estimate(Counted({2: t}, readout, len(SCALES)), terms, 2)
+        for t in tables
+    ]
+
+
+def mitigate(data: Estimates, methods: Sequence[str]) -> list[float]:
+    """⟨Z₀⟩ by each method; NaN where a fit raises."""
+    values, purities = data.values[0].tolist(), data.purities[: len(SCALES)].tolist()
+    part = Part(np.array(SCALES, float), data, np.eye(3)[0])
+    fits: dict[str, Any] = {
+        ZNE: lambda: ExpFactory.extrapolate(SCALES, values),
+        ASYMPTOTE: lambda: ExpFactory.extrapolate(SCALES, values, asymptote=0.0),
+        PAPER: lambda: PurityExpFactory.extrapolate(
+            SCALES, values, purities, num_qubits=2
+        ),
+        PURIFIED: lambda: PurityFactory.extrapolate(
+            [1], values[:1], purities[:1], num_qubits=2
+        ),
+        DISTILLED: lambda: 2 * values[0] / (1 + np.sum(data.values[:, 0] ** 2)),
+        AUTO: lambda: AutoPurityFactory()._summarize([part], 0.0).value,
+    }
+    found = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for method in methods:
+            try:
+                found.append(float(fits[method]()))
+            except ExtrapolationError:
+                found.append(float("nan"))
+    return found

@@ -1,0 +1,54 @@
+"""Runs a benchmark's jobs, and writes what it found."""
+
+import csv
+import multiprocessing
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+from tabulate import tabulate
+from tqdm import tqdm
+
+Rows = Sequence[dict[str, Any]]
+
+
+class Report:
+    """The files of one benchmark: ``name.md``, and CSV files and figures beside it."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self._name = folder, name
+        self._text = ""
+
+    def table(self, title: str, rows: Rows, digits: str = ".4f") -> None:
+        text = f"## {title}\n\n{tabulate(rows, 'keys', 'github', floatfmt=digits)}\n\n"
+        print(text, end="", flush=True)
+        self._text += text
+        (self.folder / f"{self._name}.md").write_text(self._text, encoding="utf-8")
+
+    def csv(self, rows: Rows, suffix: str = "") -> None:
+        path = self.folder / f"{self._name}{suffix}.csv"
+        with path.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, list(rows[0]))
+            writer.writeheader()
+            writer.writerows(rows)
+
+    def figure(self, figure: Figure, suffix: str = "") -> None:
+        figure.savefig(self.folder / f"{self._name}{suffix}.png", dpi=110)
+        plt.close(figure)
+
+
+def run_jobs(
+    function: Callable[[Any], Any], jobs: Sequence[Any], workers: int
+) -> list[Any]:
+    """Maps over jobs with a progress bar. Each job has its own seed."""
+    if workers == 1:
+        return list(tqdm(map(function, jobs), total=len(jobs), disable=None))
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # the workers already fill the cores
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        return list(tqdm(pool.map(function, jobs), total=len(jobs), disable=None))

@@ -1,0 +1,296 @@
+"""Speed and memory, each as a ratio to a peer in the same run."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import cirq
+import matplotlib.pyplot as plt
+import numpy as np
+from mitiq.interface import convert_from_mitiq
+from mitiq.pt import generate_pauli_twirl_variants
+from mitiq.zne import ExpFactory
+from mitiq.zne.scaling import fold_gates_at_random
+from tqdm import tqdm
+
+from ..backends.aer_executor import AerExecutor
+from ..backends.cirq_executor import CirqExecutor
+from ..inference.auto import AutoPurityFactory
+from ..inference.polynomial import PurityFactory
+from ..purity import Shadow, kernels, purity_from_randomized_measurements
+from ..pzne import construct_circuits, run_pzne
+from .circuits import ising
+from .report import Report
+
+Row = dict[str, Any]
+_IMPORTS = (
+    "import time; a = time.perf_counter(); import mitiq; b = time.perf_counter(); "
+    "import mitiq_pzne; print(b - a, time.perf_counter() - b)"
+)
+
+
+def run(report: Report, *, quick: bool, seed: int) -> None:
+    suite = _Suite(np.random.default_rng(seed), quick)
+    parts = [
+        suite.building,
+        suite.purity,
+        suite.wide_purity,
+        suite.fitting,
+        suite.on_aer,
+        suite.growth,
+        suite.importing,
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rows = [row for part in tqdm(parts, disable=None) for row in part()]
+    report.table("Speed", rows, digits=".4g")
+    report.csv(rows)
+    figure, ax = plt.subplots(figsize=(9, 5.5), layout="constrained")
+    ax.barh(
+        [row["work"] for row in rows], [row["ours / peer"] for row in rows], log=True
+    )
+    ax.axvline(1, color="0.3")
+    ax.set(xlabel="Ours over the peer; lower is better")
+    ax.invert_yaxis()
+    report.figure(figure)
+
+
+def _row(work: str, ours: float, peer: float, who: str, unit: str = "s") -> Row:
+    return {
+        "work": work,
+        "unit": unit,
+        "ours": ours,
+        "peer": peer,
+        "ours / peer": ours / peer,
+        "the peer": who,
+    }
+
+
+def _peak(work: Callable[[], Any]) -> float:
+    """The most memory that ``work`` holds at once, in MB."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def _installed(module: str) -> bool:
+    if not (found := find_spec(module) is not None):
+        print(f"A comparison is left out, since {module} is not installed.")
+    return found
+
+
+def _layered(width: int, layers: int, rng: np.random.Generator) -> cirq.Circuit:
+    """Rotations and a ladder of CNOTs: 19 gates a layer on 10 qubits."""
+    qubits = cirq.LineQubit.range(width)
+    ladder = [
+        cirq.CNOT(a, b)
+        for start in (0, 1)
+        for a, b in zip(qubits[start::2], qubits[start + 1 :: 2])
+    ]
+    return cirq.Circuit(
+        [[cirq.ry(rng.normal()).on(q) for q in qubits], ladder] for _ in range(layers)
+    )
+
+
+class _Suite:
+    def __init__(self, rng: np.random.Generator, quick: bool) -> None:
+        self._rng, self._quick = rng, quick
+
+    def _seconds(self, work: Callable[[], Any]) -> float:
+        """The best of three."""
+        times = []
+        for _ in range(1 if self._quick else 3):
+            start = time.perf_counter()
+            work()
+            times.append(time.perf_counter() - start)
+        return min(times)
+
+    def _terms(self, count: int, width: int) -> cirq.PauliSum:
+        codes = self._rng.choice(np.arange(1, 4**width), count, replace=False)
+        masks = np.transpose(np.unravel_index(codes, [4] * width))
+        qubits = cirq.LineQubit.range(width)
+        return cirq.PauliSum.from_pauli_strings(
+            [cirq.DensePauliString(m).on(*qubits) for m in masks]
+        )
+
+    def building(self) -> Iterator[Row]:
+        circuit = _layered(10, 2 if self._quick else 10, self._rng)
+        versions: dict[str, Any] = {"Cirq": circuit}
+        if _installed("qiskit"):
+            versions["Qiskit"] = convert_from_mitiq(circuit, "qiskit")
+
+        def ours(circuit: Any) -> int:
+            plan = construct_circuits(
+                circuit,
+                cirq.Z(cirq.LineQubit(0)),
+                factory=PurityFactory([5]),
+                purity=Shadow(100),
+                readout=None,
+                light_cone=False,
+                seed=0,
+            )
+            return sum(1 for _ in plan)
+
+        def mitiqs(circuit: Any) -> None:
+            generate_pauli_twirl_variants(fold_gates_at_random(circuit, 5), 1)
+
+        for name, version in versions.items():
+            each = self._seconds(partial(ours, version)) / ours(version)
+            yield _row(
+                f"A folded, twirled circuit, {name}",
+                each,
+                self._seconds(partial(mitiqs, version)),
+                "Mitiq",
+            )
+
+    def purity(self) -> Iterator[Row]:
+        bits = self._rng.integers(2, size=(500, 150, 10))
+        if _installed("qurry"):
+            counts = [Counter("".join(map(str, row)) for row in rows) for rows in bits]
+            peer = import_module(
+                "qurry.process.randomized_measure"
+            ).randomized_entangled_entropy
+            ours = self._seconds(lambda: purity_from_randomized_measurements(bits))
+            yield _row(
+                "Purity, 10 qubits × 500 × 150",
+                ours,
+                self._seconds(lambda: peer(150, list(map(dict, counts)))),
+                "qurrium",
+            )
+        if _installed("pennylane"):
+            few, bases = (
+                bits[:100, :20, :6],
+                self._rng.integers(3, size=(100, 6)).repeat(20, axis=0),
+            )
+            shadow = import_module("pennylane").ClassicalShadow(
+                few.reshape(-1, 6), bases
+            )
+            ours = self._seconds(lambda: purity_from_randomized_measurements(few))
+            yield _row(
+                "Purity, 6 qubits × 100 × 20",
+                ours,
+                self._seconds(lambda: shadow.entropy(range(6))),
+                "PennyLane",
+            )
+
+    def wide_purity(self) -> Iterator[Row]:
+        bits = self._rng.integers(2, size=(50 if self._quick else 1000, 200, 16))
+        work, name = (
+            partial(purity_from_randomized_measurements, bits),
+            f"Purity, 16 qubits × {len(bits):,} × 200",
+        )
+        arguments = (
+            np.packbits(bits, axis=-1)[:, None],
+            np.ones((len(bits), 1, 200)),
+            np.ones((16, 2, 2)),
+        )
+        other = (
+            kernels.by_pairs
+            if kernels.prefers_histogram(16, 1, 200)
+            else kernels.by_histogram
+        )
+        yield _row(
+            name,
+            self._seconds(work),
+            self._seconds(lambda: other(*arguments)),
+            "the kernel not chosen",
+        )
+        yield _row(f"{name}, memory", _peak(work), bits.nbytes / 1e6, "its input", "MB")
+
+    def fitting(self) -> Iterator[Row]:
+        result = run_pzne(
+            _layered(4, 3, self._rng),
+            CirqExecutor(0.01, seed=0),
+            self._terms(100, 4),
+            shots=600_000,
+            seed=0,
+        )
+        rows = result._summary.parts[0].data.values.tolist()
+
+        def mitiqs() -> None:
+            for values in rows:
+                ExpFactory.extrapolate([1, 3, 5], values, asymptote=0.0)
+
+        ours = self._seconds(lambda: result.refit(AutoPurityFactory()))
+        yield _row(
+            "The default fit of 100 terms, from counts",
+            ours,
+            self._seconds(mitiqs),
+            "ExpFactory, no interval",
+        )
+
+    def on_aer(self) -> Iterator[Row]:
+        if not _installed("qiskit_aer"):
+            return
+        circuit, observable = ising(2 if self._quick else 4, self._rng)
+        executor = AerExecutor(0.01, readout=(0.98, 0.97), seed=0)
+        backend, inside = executor._backend, [0.0]
+        launch = backend.run
+
+        def timed(*args: Any, **options: Any) -> Any:
+            start = time.perf_counter()
+            job = launch(*args, **options)
+            job.result()
+            inside[0] += time.perf_counter() - start
+            return job
+
+        backend.run = timed
+        converted, start = convert_from_mitiq(circuit, "qiskit"), time.perf_counter()
+        run_pzne(converted, executor, observable, shots=600_000, seed=0, progress=False)
+        total = time.perf_counter() - start
+        yield _row(
+            "Our share of a run on Aer", total - inside[0], total, "the whole run"
+        )
+
+    def growth(self) -> Iterator[Row]:
+        def job(
+            shots: int = 200_000, layers: int = 3, terms: int = 20
+        ) -> Callable[[], Any]:
+            circuit, observable = _layered(4, layers, self._rng), self._terms(terms, 4)
+            return lambda: run_pzne(
+                circuit,
+                CirqExecutor(0.001, seed=0),
+                observable,
+                shots=shots,
+                seed=0,
+                progress=False,
+            )
+
+        base = job()
+        seconds, memory = self._seconds(base), _peak(base)
+        larger = {
+            "shots": job(shots=2_000_000),
+            "gates": job(layers=30),
+            "terms": job(terms=200),
+        }
+        for name, work in list(larger.items())[: 1 if self._quick else None]:
+            yield _row(
+                f"Ten times the {name}", self._seconds(work), seconds, "the smaller run"
+            )
+            yield _row(
+                f"Ten times the {name}, memory",
+                _peak(work),
+                memory,
+                "the smaller run",
+                "MB",
+            )
+
+    def importing(self) -> Iterator[Row]:
+        runs = [
+            subprocess.run(
+                [sys.executable, "-c", _IMPORTS], capture_output=True, check=True
+            ).stdout.split()
+            for _ in range(1 if self._quick else 5)
+        ]
+        mitiq, ours = np.min(np.array(runs, dtype=float), axis=0)
+        yield _row("import mitiq_pzne", ours, mitiq, "import mitiq")
