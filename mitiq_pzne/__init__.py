@@ -1,5 +1,6 @@
 """Purity-assisted zero-noise extrapolation (pZNE) for Mitiq."""
 
+from .alerts import PZNEWarning
 from .execution.purity_executor import PurityExecutor
 from .inference.auto import AutoPurityFactory
 from .inference.exponential import PurityExpFactory
@@ -15,7 +16,6 @@ from .pzne import (
     pzne_decorator,
     run_pzne,
 )
-from .report.diagnostics import PZNEWarning
 from .report.result import PZNEResult
 
 __all__ = [

@@ -10,6 +10,7 @@ from mitiq import QPROGRAM
 from mitiq.zne.inference import Factory
 from mitiq.zne.scaling import fold_gates_at_random
 
+from .alerts import warn
 from .estimation import Measurements
 from .execution.calling import Caller
 from .execution.experiment import measure, with_seed
@@ -21,7 +22,6 @@ from .planning.plan import Plan
 from .planning.request import Request, make_request
 from .purity.shadow import PurityEstimate
 from .report.analysis import Analysis
-from .report.diagnostics import warn
 from .report.result import PZNEResult
 
 

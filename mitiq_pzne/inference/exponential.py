@@ -17,6 +17,10 @@ from .propagation import (
 )
 
 _TIGHT: dict[str, Any] = {"xtol": 1e-14, "ftol": 1e-14, "gtol": 1e-14}
+_DIVERGED = (
+    "The paper's fit runs far past the data, as it does when the high scales are "
+    "mostly noise. Use free_floor=False, lower scale factors, or AutoPurityFactory."
+)
 _MAX_POWER = 4.0  # of m: a term decays at most 8 times as fast as a typical one
 
 
@@ -104,6 +108,9 @@ class PurityExpFactory(BaseFactory):
             * data.purity_errors[used]
             / (measured[used] - ends.p_inf)
         )
+        # Modified purification is biased, but hardly by half.
+        purified = abs(data.values[:, low]) / np.sqrt(ends.contrast(measured[low]))
+        diverged = (abs(outputs[:, 0]) > 1.5 * purified + 0.05).any()
         return Fit(
             outputs[:, 0],
             by_value,
@@ -114,6 +121,7 @@ class PurityExpFactory(BaseFactory):
             outputs[:, 1:],
             covariance,
             poor=misses(residuals, errors[:, used] + slack, outputs[:, :1]),
+            warnings=(_DIVERGED,) * bool(diverged),
         )
 
 

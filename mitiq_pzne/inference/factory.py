@@ -9,6 +9,7 @@ import numpy as np
 from mitiq.zne.inference import BatchedFactory
 from mitiq.zne.scaling import fold_gates_at_random
 
+from ..alerts import warn
 from .data import Array, Ends, Estimates, Fit
 from .summary import Part, Summary, summarize
 
@@ -111,6 +112,12 @@ class BaseFactory(BatchedFactory):
             self._zne_curve, self._summary = summary.nominal_curve, summary
         return summary
 
+    def _fit_numbers(self, part: Part) -> Summary:
+        summary = self._summarize([part], 0.0)
+        for warning in summary.fits[0].warnings:
+            warn(warning)
+        return summary
+
     def run(  # type: ignore[override]
         self,
         qp: Any,
@@ -171,7 +178,7 @@ class BaseFactory(BatchedFactory):
             part = Part.from_numbers(
                 self.get_scale_factors(), self._outstack, self._purities
             )
-            summary = self._summarize([part], 0.0)
+            summary = self._fit_numbers(part)
         self._already_reduced = True
         return summary.value
 
@@ -221,7 +228,7 @@ class BaseFactory(BatchedFactory):
             scale_factors, exp_values, purities, value_errors, purity_errors
         )
         factory = cls(sorted(set(part.scales.tolist())), **options)
-        summary = factory._summarize([part], 0.0)
+        summary = factory._fit_numbers(part)
         if not full_output:
             return summary.value
         return (

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..inference.data import Array
 
-_CHUNK = 2**18  # array entries at a time: they stay in the cache
+_CHUNK = 2**16  # array entries at a time: they stay in the cache
 _MAX_HISTOGRAM_QUBITS = 22
 
 

@@ -142,18 +142,26 @@ def purity_from_randomized_measurements(bits: Any) -> PurityEstimate:
             "`bits` must be settings × shots × qubits, with at least 2 settings and "
             f"2 shots, not {bits.shape}."
         )
-    whole = bits.dtype.kind in "biu" or (
-        bits.dtype.kind == "f" and not (bits % 1).any()
-    )
-    if not (whole and bits.min() >= 0 and bits.max() <= 1):
-        raise ValueError("`bits` must hold only zeros and ones.")
     settings, shots, width = bits.shape
-    # Whole bytes a shot let NumPy pack the flat array, which is much faster.
-    padded = np.zeros((settings, 1, shots, width + -width % 8), np.uint8)
-    padded[:, 0, :, :width] = bits
-    packed = np.packbits(padded).reshape(settings, 1, shots, -1)
+    packed = _pack(bits)[:, None]
     kernels = np.tile([[2.0, -1.0], [-1.0, 2.0]], (width, 1, 1))
     sums = overlaps(packed, np.ones((settings, 1, shots)), kernels).ravel()
     samples = (sums - shots * 2.0**width) / (shots * (shots - 1))
     stderr = samples.std(ddof=1) / np.sqrt(settings)
     return PurityEstimate(float(samples.mean()), float(stderr))
+
+
+def _pack(bits: Any) -> Any:
+    """``np.packbits`` on the last axis, which is slow when that axis is short."""
+    whole = bits.dtype.kind in "biu"
+    if whole and 0 <= np.bitwise_or.reduce(bits, axis=None) <= 1:
+        small = bits.astype(np.uint8, order="C", copy=False)
+    elif bits.dtype.kind == "f" and np.isin(bits, (0, 1)).all():
+        small = bits.astype(np.uint8, order="C")
+    else:
+        raise ValueError("`bits` must hold only zeros and ones.")
+    width = bits.shape[-1]
+    padded = np.zeros((*bits.shape[:-1], width + -width % 8), np.uint8)
+    # Copying each shot as one item is faster than copying its bits.
+    padded[..., :width].view(f"V{width}")[...] = small.view(f"V{width}")
+    return np.packbits(padded).reshape(*bits.shape[:-1], -1)

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 from scipy.special import ndtri
 
+from ..alerts import warn
 from ..estimation import Measurements
 from ..inference.factory import BaseFactory
 from ..inference.summary import Part, Summary
 from ..paulis import PauliSum
-from .diagnostics import diagnose, warn
+from .diagnostics import diagnose
 from .result import PZNEResult
 
 _Z95 = float(ndtri(0.975))

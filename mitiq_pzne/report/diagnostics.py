@@ -1,19 +1,14 @@
 """What the data say about the run, in plain words."""
 
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from warnings import catch_warnings, simplefilter
-from warnings import warn as emit
 
 import numpy as np
 from mitiq.zne.inference import (
     ExpFactory,
     ExtrapolationError,
-    ExtrapolationWarning,
     RichardsonFactory,
 )
 
@@ -23,18 +18,6 @@ from ..inference.summary import Part, Summary
 from ..paulis import LETTERS, PauliSum, from_traces, localize
 
 _MAX_RANGE_QUBITS = 8
-
-
-class PZNEWarning(ExtrapolationWarning, UserWarning):
-    """The data cast doubt on a mitigated value."""
-
-
-def warn(message: str) -> None:
-    """Warns at the user's own line, however deep the call."""
-    package, frame, level = str(Path(__file__).parents[1]) + os.sep, sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    emit(message, PZNEWarning, stacklevel=level)
 
 
 @dataclass(frozen=True)

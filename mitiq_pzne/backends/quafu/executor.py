@@ -122,6 +122,9 @@ class QuafuExecutor(Device):
             )
         return replace(chip, max_shots=most)
 
+    def identity(self) -> str:
+        return repr(self)
+
     def limits(self) -> Limits:
         """The backend's shot limits, the qubits chosen, and the tasks left."""
         chip = self._chip

@@ -1,0 +1,15 @@
+import os
+import tempfile
+
+import pytest
+
+# Workers run side by side, and threads within each would only fight for the cores.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(autouse=True)
+def temporary_folder(tmp_path, monkeypatch):
+    """Failed runs save their results to a temporary file; keep those out of sight."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))

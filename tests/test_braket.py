@@ -1,0 +1,61 @@
+"""A framework that goes through Mitiq's converters."""
+
+import numpy as np
+import pytest
+from mitiq import Observable, PauliString
+from support import assert_covers
+
+from mitiq_pzne import run_pzne
+
+circuits = pytest.importorskip("braket.circuits")
+devices = pytest.importorskip("braket.devices")
+
+CIRCUIT = circuits.Circuit().ry(0, 0.8).cnot(0, 1).x(1).cz(0, 1)
+OBSERVABLE = Observable(PauliString("IZ"), PauliString("XX", 0.5))
+TRUTH = -np.cos(0.8) - 0.5 * np.sin(0.8)
+
+
+def noisy(circuit):
+    assert isinstance(circuit, circuits.Circuit)
+    result = circuits.Circuit()
+    for instruction in circuit.instructions:
+        result.add_instruction(instruction)
+        if len(instruction.target) == 2:
+            result.two_qubit_depolarizing(*instruction.target, 0.03)
+    return result
+
+
+def state(circuit):
+    return (
+        devices.LocalSimulator("braket_dm")
+        .run(noisy(circuit).density_matrix(), shots=0)
+        .result()
+        .values[0]
+    )
+
+
+def test_counts():
+    def execute(circuit, shots):
+        return (
+            devices.LocalSimulator("braket_dm")
+            .run(noisy(circuit), shots=shots)
+            .result()
+            .measurement_counts
+        )
+
+    assert_covers(
+        run_pzne(CIRCUIT, execute, OBSERVABLE, shots=40_000, seed=0, twirl=False),
+        TRUTH,
+        0.03,
+    )
+
+
+def test_density_matrices():
+    assert run_pzne(CIRCUIT, state, OBSERVABLE, seed=0).value == pytest.approx(
+        TRUTH, abs=1e-4
+    )
+
+
+def test_floats():
+    result = run_pzne(CIRCUIT, lambda circuit: state(circuit)[1, 1].real, seed=0)
+    assert result.value == pytest.approx(np.cos(0.4) ** 2, abs=1e-4)
