@@ -54,7 +54,7 @@ class Measurements:
         return self.design.probe_shots + sum(samples.shots for samples in self.results)
 
     def parts(self, observable: PauliSum | None = None) -> list[Part]:
-        """Each cone's data for the planned observable, or the one cone's for another."""
+        """Each cone's data for the planned observable, or for another."""
         design, parts = self.design, []
         paulis = observable or design.observable
         for cone in design.cones:
@@ -170,8 +170,9 @@ class Measurements:
                 raise ValueError(
                     f"Readout calibration found F0 = {fidelities[0]:.2f} and F1 = "
                     f"{fidelities[1]:.2f} on qubit {qubit}, which is no better than "
-                    "chance. Check that the results are in the order of their "
-                    "circuits, and that the executor runs what it is given."
+                    "chance. Avoid that qubit if it is broken. Otherwise check that "
+                    "the results are in the order of their circuits, and that the "
+                    "executor runs what it is given."
                 )
             calibration[qubit] = fidelities, np.sqrt(smoothed * (1 - smoothed) / total)
         return calibration

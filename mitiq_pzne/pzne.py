@@ -146,7 +146,7 @@ def mitigate_executor(
 def pzne_decorator(
     observable: Any = None, **options: Any
 ) -> Callable[[Any], Callable[..., Any]]:
-    """``mitigate_executor`` as a decorator: ``@pzne_decorator(observable, shots=...)``."""
+    """``mitigate_executor`` as a decorator: ``@pzne_decorator(observable)``."""
     if callable(observable) and not type(observable).__module__.startswith(
         ("cirq", "qiskit")
     ):
@@ -270,8 +270,8 @@ def load_journal(path: PathLike, *, factory: Factory | None = None) -> PZNEResul
     if len(results) < len(design.tasks) or not design.final:
         raise ValueError(
             f"The journal {path} is unfinished: it has {len(results)} results of "
-            f"{'' if design.final else 'at least '}{len(design.tasks)}. Repeat the call "
-            "that wrote it, to resume."
+            f"{'' if design.final else 'at least '}{len(design.tasks)}. Repeat the "
+            "call that wrote it, to resume."
         )
     measured = Measurements(design, [results[i] for i in range(len(results))])
     return Analysis(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy
 from mitiq import PauliString
-from support import A, B, C, Z0, Sampler, cnots, density, never
+from support import Z0, A, B, C, Sampler, cnots, density, never
 
 from mitiq_pzne import PurityExpFactory, combine_results, construct_circuits, run_pzne
 

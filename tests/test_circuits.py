@@ -7,11 +7,11 @@ import sympy
 from mitiq import PauliString
 from mitiq.zne import scaling
 from support import (
+    MIXED,
+    Z0,
     A,
     B,
     C,
-    MIXED,
-    Z0,
     Sampler,
     assert_covers,
     cnots,

@@ -9,12 +9,12 @@ import pytest
 from mitiq import MeasurementResult, Observable, PauliString, zne
 from mitiq.zne import scaling
 from support import (
-    A,
-    B,
-    C,
     MIXED,
     PAPER_READOUT,
     Z0,
+    A,
+    B,
+    C,
     Sampler,
     assert_covers,
     cnots,
@@ -61,7 +61,7 @@ def test_non_commuting_terms_against_an_independent_sampler(purity):
         twirl=purity == "tomography",
     )
     assert_covers(result, TRUTH, 0.012)
-    assert abs(result.unmitigated - TRUTH) > 0.08
+    assert abs(result.unmitigated - TRUTH) > 5 * result.stderr
     assert 0.99 * 300_000 < sum(sampler.shots) == result.shots <= 300_000
     assert result.diagnostics.circuits == len(sampler.circuits)
 

@@ -4,12 +4,11 @@ import cirq
 import numpy as np
 import pytest
 from support import (
+    PAPER_READOUT,
     A,
     B,
     C,
-    PAPER_READOUT,
     Sampler,
-    after_pairs,
     assert_covers,
     density,
     depolarizing,

@@ -5,10 +5,10 @@ import pytest
 from mitiq import Observable, PauliString, zne
 from mitiq.zne.inference import ExtrapolationError, Factory
 from support import (
-    A,
-    B,
     MIXED,
     Z0,
+    A,
+    B,
     Sampler,
     after_pairs,
     cnots,

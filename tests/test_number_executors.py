@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 from mitiq import benchmarks, zne
 from support import (
+    MIXED,
+    Z0,
     A,
     B,
     C,
     D,
-    MIXED,
-    Z0,
     after_pairs,
     assert_covers,
     cnots,
@@ -211,7 +211,7 @@ def test_values_that_are_no_expectation_are_refused():
         execute_with_pzne(circuit, lambda c: linear(c) ** 2 + linear(c))
     with pytest.raises(ValueError, match="hardly depends"):
         execute_with_pzne(circuit, lambda c: 0.5)
-    with pytest.raises(ValueError, match="circuit 0.*NaN"):
+    with pytest.raises(ValueError, match=r"circuit 0.*NaN"):
         execute_with_pzne(circuit, lambda c: np.nan)
 
 

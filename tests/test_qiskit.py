@@ -13,7 +13,7 @@ from mitiq_pzne import (
     execute_with_pzne,
     run_pzne,
 )
-from mitiq_pzne.purity import Exact, Shadow
+from mitiq_pzne.purity import Exact
 
 pytest.importorskip("qiskit_aer")
 
@@ -344,7 +344,6 @@ def test_non_unitary_circuits_are_refused(what):
         run_pzne(circuit, never, Pauli("Z"))
 
 
-@pytest.mark.filterwarnings("ignore:The purity cannot be told")
 def test_every_qasmbench_circuit_gives_its_ideal_value():
     paths = sorted(public_data("qasmbench").glob("*.qasm"))
     assert len(paths) == 14
@@ -366,9 +365,9 @@ def test_every_qasmbench_circuit_gives_its_ideal_value():
             circuit,
             AerExecutor(seed=0),
             observable,
-            purity=Shadow(2),
-            shots=3000,
+            purity="replica",
+            shots=6000,
             seed=0,
             readout=None,
         )
-        assert_covers(sampled, truth, 0.12)
+        assert_covers(sampled, truth, 0.04)

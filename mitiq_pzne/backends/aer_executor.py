@@ -59,7 +59,8 @@ class AerExecutor(SeededDevice):
             self._backend = aer.AerSimulator.from_backend(noise)
         else:
             raise ValueError(
-                f"`noise` must be a probability, a NoiseModel or a backend, not {noise!r}."
+                "`noise` must be a probability, a NoiseModel or a backend, not "
+                f"{noise!r}."
             )
         self._lower = Lowering(self._backend)
 

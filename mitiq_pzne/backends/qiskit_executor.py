@@ -122,9 +122,9 @@ class QiskitExecutor(Device):
                 members.setdefault(note["job"], {})[position] = note.get("index", 0)
         if members.pop(None, None) and not self._resubmit:
             raise RuntimeError(
-                "A job's submission was cut off before its id was known, so it may be in "
-                "the queue. Cancel it on the platform if so, and repeat the call with "
-                "QiskitExecutor(..., resubmit=True)."
+                "A job's submission was cut off before its id was known, so it may be "
+                "in the queue. Cancel it on the platform if so, and repeat the call "
+                "with QiskitExecutor(..., resubmit=True)."
             )
         jobs = []
         for name, positions in members.items():
@@ -133,17 +133,18 @@ class QiskitExecutor(Device):
                 jobs.append((job, positions))
             elif not self._resubmit:
                 raise RuntimeError(
-                    f"The job {name} ended as {job.status()}. To send its circuits again, "
-                    "repeat the call with QiskitExecutor(..., resubmit=True)."
+                    f"The job {name} ended as {job.status()}. To send its circuits "
+                    "again, repeat the call with QiskitExecutor(..., resubmit=True)."
                 )
         return jobs
 
     def __repr__(self) -> str:
-        return f"QiskitExecutor({getattr(self._backend, 'name', type(self._sampler).__name__)})"
+        name = getattr(self._backend, "name", type(self._sampler).__name__)
+        return f"QiskitExecutor({name})"
 
 
 def _samples(result: Any, circuit: Any) -> Samples:
-    columns = {}
+    columns: dict[Any, Any] = {}
     for register in circuit.cregs:
         bits = np.unpackbits(result.data[register.name].array, axis=-1)[:, ::-1]
         columns.update(zip(register, bits.T))

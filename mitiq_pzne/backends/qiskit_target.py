@@ -24,12 +24,13 @@ class Lowering:
         for circuit in circuits:
             if not isinstance(circuit, qiskit.QuantumCircuit):
                 raise TypeError(
-                    f"This executor runs Qiskit circuits, not a {type(circuit).__name__}."
+                    f"This executor runs Qiskit circuits, not a "
+                    f"{type(circuit).__name__}."
                 )
             if circuit.num_parameters:
                 raise ValueError(
-                    f"The circuit has unbound parameters {list(circuit.parameters)}. Use "
-                    "`assign_parameters`, or `construct_circuits(...).bind(values)`."
+                    f"The circuit has unbound parameters {list(circuit.parameters)}. "
+                    "Use `assign_parameters`, or `Plan.bind`."
                 )
         return [c if self._fits(c) else self._translate(c) for c in circuits]
 
@@ -49,9 +50,9 @@ class Lowering:
             return self._manager.run(circuit)
         except transpiler.TranspilerError as error:
             raise ValueError(
-                f"The circuit does not fit {self._backend.name} as it stands ({error}). "
-                "Routing would differ between its scales and its calibration, so "
-                "transpile it once for the backend, and pass that to pZNE."
+                f"The circuit does not fit {self._backend.name} as it stands "
+                f"({error}). Routing would differ between its scales and its "
+                "calibration, so transpile it once for the backend, and pass that."
             ) from error
 
 

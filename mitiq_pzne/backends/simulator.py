@@ -35,8 +35,8 @@ def transfer_matrix(op: cirq.Operation) -> Array:
     kraus = cirq.kraus(op, None) if len(op.qubits) <= 4 else None
     if kraus is None:
         raise ValueError(
-            f"CirqExecutor cannot simulate {op}. It takes gates and channels on up to 4 "
-            "qubits, with every parameter bound."
+            f"CirqExecutor cannot simulate {op}. It takes gates and channels on up to "
+            "4 qubits, with every parameter bound."
         )
     paulis = _paulis(len(op.qubits))
     images = sum(k @ paulis @ k.conj().T for k in kraus)
@@ -152,8 +152,8 @@ class Simulator:
                     sets.merge(qubits[0], qubit)
         if (widest := max(map(len, sets.subsets()), default=0)) > MAX_QUBITS:
             raise ValueError(
-                f"CirqExecutor holds {MAX_QUBITS} entangled qubits, but this circuit joins "
-                f"{widest}. Use light_cone=True, or another executor."
+                f"CirqExecutor holds {MAX_QUBITS} entangled qubits, but this circuit "
+                f"joins {widest}. Use light_cone=True, or another executor."
             )
         return [sorted(subset) for subset in sets.subsets()]
 

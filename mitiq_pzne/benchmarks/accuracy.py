@@ -17,7 +17,7 @@ from .noise import FAITHFUL, MIS_SCALED, NoisyDevice, marked
 from .report import Report, Rows, run_jobs
 
 _IBM = "IBM snapshot"
-_SNAPSHOTS = ("FakeManilaV2", "FakeLagosV2", "FakeKolkataV2")
+_SNAPSHOTS = ("FakeManilaV2", "FakeJakartaV2", "FakeKolkataV2")
 _ERRORS = (0.1, 0.35)  # expected two-qubit errors in a circuit; drawn between these
 
 
@@ -54,7 +54,7 @@ def run(
         families.append(_IBM)
     rows = list(itertools.chain.from_iterable(run_jobs(_score, jobs, workers)))
     report.csv(rows)
-    groups = {family: (family,) for family in families}
+    groups: dict[str, tuple[str, ...]] = {family: (family,) for family in families}
     groups |= {"all mis-scaled": MIS_SCALED, "all faithful": (*FAITHFUL, _IBM)}
     summary = [
         _summarize(name, [r for r in rows if r["noise"] in members])
@@ -108,7 +108,7 @@ def _on_snapshot(
     provider = require("qiskit_ibm_runtime.fake_provider", "ibm")
     backend = getattr(provider, _SNAPSHOTS[number % len(_SNAPSHOTS)])()
     source = qiskit.QuantumCircuit.from_qasm_str(cirq.qasm(circuit))
-    # Level 1 chooses good qubits; barriers keep it from cancelling a mirror circuit.
+    # Barriers keep the transpiler from cancelling a mirror circuit.
     fenced = source.copy_empty_like()
     for item in source.data:
         fenced.append(item)
@@ -138,6 +138,7 @@ def _summarize(name: str, rows: Rows) -> dict[str, Any]:
     rmse = _table(rows, "rmse")
     ours, raw = gmean(rmse.pop(PZNE)), gmean(rmse.pop(RAW))
     best = min(rmse, key=lambda method: gmean(rmse[method]))
+    each = gmean(np.min([*rmse.values()], axis=0))
     runs, coverage = (_table(rows, column)[PZNE] for column in ("runs", "coverage"))
     return {
         "noise": name,
@@ -146,7 +147,7 @@ def _summarize(name: str, rows: Rows) -> dict[str, Any]:
         "best factory": gmean(rmse[best]),
         "pZNE": ours,
         "gain": f"{gmean(rmse[best]) / ours:.2f}×",
-        "gain on the best of each case": f"{gmean(np.min([*rmse.values()], axis=0)) / ours:.2f}×",
+        "gain on the best of each case": f"{each / ours:.2f}×",
         "coverage": f"{np.average(coverage, weights=runs):.0%} of {runs.sum()}",
         "which factory": best,
     }

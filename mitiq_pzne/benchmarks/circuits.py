@@ -47,7 +47,7 @@ def ising(width: int, rng: np.random.Generator) -> Case:
     """Trotter steps of the transverse-field Ising chain, and its magnetisation."""
     qubits = cirq.LineQubit.range(width)
     field, coupling = rng.uniform(0.25, 0.45), rng.uniform(0.3, 0.9)
-    step = [
+    step: list[cirq.OP_TREE] = [
         cirq.rx(field).on_each(qubits),
         [_zz(a, b, coupling) for a, b in _bricks(qubits)],
     ]

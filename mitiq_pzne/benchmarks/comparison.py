@@ -81,8 +81,9 @@ class Comparison:
             floatfmt=".4f",
         )
         return (
-            f"Ideal value {self.ideal:.4f}, {len(self.intervals)} runs of each method\n\n"
-            f"{table}\n\npZNE's 95% interval covered it in {self.coverage:.0%} of runs."
+            f"Ideal value {self.ideal:.4f}, {len(self.intervals)} runs of each method"
+            f"\n\n{table}\n\n"
+            f"pZNE's 95% interval covered it in {self.coverage:.0%} of runs."
         )
 
 

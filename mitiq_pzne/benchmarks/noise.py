@@ -72,7 +72,7 @@ class NoisyDevice(Device):
         errors = min(errors, _WORST_GATE * len(pairs))
         self._family, self._rate = family, errors / len(pairs)
         self._once = 0.3 * errors / len(circuit.all_qubits())
-        self._errors = {
+        self._errors: dict[Any, Any] = {
             p: random_errors(self._rate * rng.uniform(0.6, 1.4), rng)
             for p in dict.fromkeys(pairs)
         }

@@ -127,7 +127,8 @@ def _deep_rows(table: Any) -> Rows:
             "RMSE": np.sqrt(np.mean(errors**2)),
             "bias": errors.mean(),
             "failures": np.sum(~(abs(errors) <= _FAILED)),
-            "coverage": f"{np.mean(abs(errors) <= 1.96 * stderrs):.0%} of {errors.size}",
+            "coverage": f"{np.mean(abs(errors) <= 1.96 * stderrs):.0%}",
+            "runs": errors.size,
         }
         for ideal, (errors, stderrs) in zip((1, 0.7), table.transpose(1, 3, 0, 2))
     ]

@@ -27,23 +27,12 @@ QUBITS = cirq.LineQubit.range(2)
 SCALES = (1, 3, 5)
 ERROR_PROBABILITY = 0.05
 # From Jin et al.: the errors IX, IY, ... ZZ of their Table 1, and ScQ-P18's qubits.
-TABLE_1 = 1e-3 * np.array(
+TABLE_1 = 1e-3 * np.concatenate(
     [
-        6.24,
-        5.87,
-        3.61,
-        3.22,
-        1.64,
-        5.19,
-        0.38,
-        4.15,
-        6.89,
-        4.01,
-        0.40,
-        0.75,
-        2.04,
-        3.47,
-        2.14,
+        [6.24, 5.87, 3.61],
+        [3.22, 1.64, 5.19, 0.38],
+        [4.15, 6.89, 4.01, 0.40],
+        [0.75, 2.04, 3.47, 2.14],
     ]
 )
 READOUT = np.array([[0.9524, 0.9025], [0.9109, 0.8647]])

@@ -91,8 +91,9 @@ class Caller:
         """Runs one circuit, and learns on the way whether the executor is batched."""
         if self.batched is not None:
             return self([circuit], shots)[0]
-        outcomes = []
-        for self.batched in (self._plural, not self._plural):
+        outcomes: list[Any] = []
+        for batched in (self._plural, not self._plural):
+            self.batched = batched
             try:
                 (raw,) = self([circuit], shots)
             except Exception as error:

@@ -35,7 +35,8 @@ def measure(
     ``factory`` is the JSON form of the factory, which the journal remembers.
     """
     caller = Caller(executor)
-    with Journal(journal, caller.device and caller.device.identity()) as log:
+    device = caller.device.identity() if caller.device else None
+    with Journal(journal, device) as log:
         runner = Runner(caller, log, pool, progress)
         request = with_seed(request, log.seed)
         log.check_experiment(request)

@@ -21,7 +21,7 @@ DEFAULTS = {
 
 
 class Expectation(float):
-    """An expectation value that also has ``stderr``, ``purity`` and ``purity_stderr``."""
+    """An expectation value with its standard error, and the purity with its own."""
 
     stderr: float
     purity: float
@@ -35,7 +35,7 @@ class PurityExecutor(Executor):
     that Mitiq's function has no arguments for. The arguments are those of ``run_pzne``.
 
     Example:
-        ``PurityExecutor(executor, shots=20_000).evaluate(circuit, observable)[0].purity``
+        ``PurityExecutor(executor).evaluate(circuit, observable)[0].purity``
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class PurityExecutor(Executor):
         )
         self._rng = np.random.default_rng(seed)
 
-    def evaluate(  # type: ignore[override]
+    def evaluate(
         self,
         circuits: Any,
         observable: Any = None,
@@ -71,12 +71,12 @@ class PurityExecutor(Executor):
         """The value on each circuit: a float with ``stderr``, ``purity`` and
         ``purity_stderr``. ``shots`` is the total for each, and every circuit is run."""
         circuits = circuits if isinstance(circuits, list) else [circuits]
-        return self.run(circuits, observable=observable, shots=shots)  # type: ignore[return-value]
+        return self.run(circuits, observable=observable, shots=shots)
 
     def _evaluate_one(
         self, circuit: Any, observable: Any = None, shots: int | None = None
     ) -> float:
-        options = self._run_options | {"seed": self._rng}
+        options: dict[str, Any] = self._run_options | {"seed": self._rng}
         options["shots"] = shots or options["shots"]
         request = make_request(circuit, observable, **options)
         with measure(request, self._inner) as measured:

@@ -110,7 +110,8 @@ def _apply(record: Any, contents: Contents, name: str) -> None:
         if record["version"] > VERSION:
             raise _Refused(
                 f"The journal {name} has format version {record['version']}, newer "
-                f"than the version {VERSION} that this release reads. Upgrade mitiq-pzne."
+                f"than the version {VERSION} that this release reads. Upgrade "
+                "mitiq-pzne."
             )
         contents.header = make_header(dict(record["experiment"]), record["factory"])
     elif "design" in record:

@@ -119,7 +119,7 @@ def _samples(raw: Any, width: int, little_endian: bool) -> Samples:
         if bits.size:  # we measure in ascending order, whatever the labels
             bits = bits[:, np.argsort(raw.qubit_indices or ())]
     elif isinstance(raw, cirq.Result):
-        bits = np.hstack([*raw.measurements.values()] or [[]])
+        bits = np.hstack([*raw.measurements.values()] or [np.empty(0)])
     else:
         bits = np.unpackbits(raw.array, axis=-1)[..., ::-1][..., : raw.num_bits]
     if bits.ndim != 2 or not bits.size:

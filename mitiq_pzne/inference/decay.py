@@ -88,8 +88,10 @@ class DecayModel:
         if excess > 1 and self._gaps.any():
             # An error that rotates the state lowers overlaps, and not purities.
             excess = self._settle(overlaps=False)
-        self._poor = excess > 1
-        self._whiten /= np.sqrt(max(1.0, excess) * (1 + 3 * self._poor))
+        if excess > 1:
+            self._whiten /= 2 * np.sqrt(excess)
+        miss = abs(self._residuals(self._peak)[: len(scales)]).max()
+        self._poor = bool(excess > 1 and miss > priors.NEGLIGIBLE * (1 - self._m.min()))
 
     def _settle(self, overlaps: bool) -> float:
         """Fits, and returns χ² over what chance allows."""

@@ -118,7 +118,7 @@ class BaseFactory(BatchedFactory):
             warn(warning)
         return summary
 
-    def run(  # type: ignore[override]
+    def run(
         self,
         qp: Any,
         executor: Any,
@@ -164,7 +164,7 @@ class BaseFactory(BatchedFactory):
 
     def reset(self) -> Self:
         super().reset()
-        self._zne_curve = self._summary = None
+        self._zne_curve = self._summary = None  # type: ignore[assignment]
         self._purities = []
         return self
 
@@ -200,7 +200,7 @@ class BaseFactory(BatchedFactory):
         return self._purities
 
     @classmethod
-    def extrapolate(  # type: ignore[override]
+    def extrapolate(
         cls,
         scale_factors: Sequence[float],
         exp_values: Sequence[float],

@@ -102,8 +102,8 @@ class PurityFactory(BaseFactory):
         warnings = []
         if order < self._settings["order"] and len(used) < len(scales):
             warnings.append(
-                f"Too few purities are above their floor, so the order fell to {order}. "
-                "Use lower scale factors or more shots."
+                f"Too few purities are above their floor, so the order fell to "
+                f"{order}. Use lower scale factors or more shots."
             )
         return Fit(
             outputs[:, 0],

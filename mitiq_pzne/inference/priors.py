@@ -36,6 +36,9 @@ CURVATURE, SLOPE, BEND = 0.5, 0.07, 0.25
 # Those are scaled by one of these: Clifford circuits have none, and a few much more.
 MISFIT = (Normal(0.3, 0.0, 0.1), Normal(0.6, 0.0, 1.0), Normal(0.1, 0.0, 4.0))
 
+# Exact data expose any misfit. One below this share of the decay is not reported.
+NEGLIGIBLE = 0.01
+
 # The share of the purity's correction that may not apply to a term. Noise that
 # folding does not repeat can be of another kind than the rest; folds that merely
 # cost more cannot hide any.

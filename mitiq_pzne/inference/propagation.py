@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from mitiq.zne.inference import ExtrapolationError
+from numpy.typing import NDArray
 
 from .data import Array, Ends, Estimates
 
@@ -43,7 +44,7 @@ def propagate(solve: Solver, data: Estimates) -> tuple[Array, Array, Array, Arra
     return outputs, slopes[:, 0, :count], by_purity, rest @ covariance @ rest.mT
 
 
-def above_floor(data: Estimates, ends: Ends, scales: Array) -> Array:
+def above_floor(data: Estimates, ends: Ends, scales: Array) -> NDArray[np.intp]:
     """The indices of the scales whose purity can be told from p∞, lowest first."""
     count = len(scales)
     margin = np.maximum(2 * data.purity_errors[:count], 1e-9 * ends.span)

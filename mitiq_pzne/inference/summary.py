@@ -119,7 +119,8 @@ def measured_total(parts: Sequence[Part], scale: int) -> tuple[float, float]:
         by_value[:, scale] = part.coefficients
         total.add(part.data, by_value, np.zeros_like(part.data.purities))
         total.add_shared("constant", part.data.constant_error)
-        value += part.coefficients @ part.data.values[:, scale] + part.data.constant
+        value += float(part.coefficients @ part.data.values[:, scale])
+        value += part.data.constant
     return float(value), total.stderr
 
 

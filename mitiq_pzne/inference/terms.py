@@ -151,9 +151,17 @@ class TermModel:
             by_value,
             by_contrast,
             float(doubt),
-            poor=bool(weights @ chi2 > 20 + 2 * len(y)),
+            poor=weights @ chi2 > 20 + 2 * len(y) and not self._decays(y, bound),
             clipped=bool(weights @ (abs(free) - bound - 4 * sd) > 1e-4 * bound),
         )
+
+    def _decays(self, y: Array, bound: float) -> bool:
+        """Whether some falling exponential comes negligibly close to the values."""
+        decay = self._k * (1 + self._u * self._steps) / 2
+        shapes = np.exp(-np.outer(np.linspace(0, 4, 2000), decay))
+        sizes = shapes @ y / (shapes**2).sum(axis=1).clip(1e-300)
+        miss = abs(y - sizes[:, None] * shapes).max(axis=1).min()
+        return bool(miss < priors.NEGLIGIBLE * bound * (1 - np.exp(-decay.max())))
 
     def _rough_fit(
         self, y: Array, covariance: Array, bound: float

@@ -81,9 +81,8 @@ class Design:
     def from_json(cls, record: dict[str, Any]) -> "Design":
         options = dict(record["estimator"])
         values = {key: _frozen(value) for key, value in record.items()}
-        return cls(
-            **values
-            | {
+        values.update(
+            {
                 "estimator": Estimator.known[options.pop("name")](**options),
                 "observable": PauliSum(**values["observable"]),
                 "indexing": Indexing(**values["indexing"]),
@@ -93,6 +92,7 @@ class Design:
                 "fidelities": values["fidelities"] and dict(values["fidelities"]),
             }
         )
+        return cls(**values)
 
 
 def _frozen(value: Any) -> Any:

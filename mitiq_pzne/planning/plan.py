@@ -46,8 +46,8 @@ class Plan(Sequence[Any]):
         raws = list(results)
         if len(raws) != len(self):
             raise ValueError(
-                f"The plan has {len(self)} circuits, but there are {len(raws)} results. "
-                "Give one for each circuit, in the plan's order."
+                f"The plan has {len(self)} circuits, but there are {len(raws)} "
+                "results. Give one for each circuit, in the plan's order."
             )
         if self._design.estimator.reads == "counts" and kind_of(raws[0]) == "matrix":
             raise ValueError('Density matrices need a plan made with purity="exact".')

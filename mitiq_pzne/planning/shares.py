@@ -65,7 +65,7 @@ def shares_from_pilot(design: Design, results: Sequence[Any]) -> Shares:
     spreads = np.sqrt(1 - np.minimum(sizes**2, 0.95))
     weights = part.coefficients
     groups = [members for _, members in commuting_groups(design.observable.terms)]
-    value = sum(np.linalg.norm((weights * spreads)[members]) for members in groups)
+    value = sum(float(np.linalg.norm((weights * spreads)[g])) for g in groups)
 
     width, readout = len(cone.qubits), measured.readout(cone.qubits)
     bases, error = None, 1.5 * 1.25 ** (width / 2)  # typical of an even split
@@ -75,7 +75,7 @@ def shares_from_pilot(design: Design, results: Sequence[Any]) -> Shares:
         bases = 2 ** np.round(np.log2(split / split.min()))
     # The purity and the readout set a factor on the signal, so they matter as much
     # as the signal is large.
-    signal = max(abs(weights @ sizes), float(np.linalg.norm(weights * sizes)))
+    signal = max(abs(float(weights @ sizes)), float(np.linalg.norm(weights * sizes)))
     purity = _PURITY_WEIGHT * signal * error * np.exp(2 * decay) / (1 - 2.0**-width)
     purity = np.clip(purity, 0.3 * value, 2.5 * value)
     calibration = _READOUT_WEIGHT * signal * np.sqrt(np.sum(1 - readout.fidelities) / 2)

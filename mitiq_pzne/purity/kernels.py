@@ -65,7 +65,7 @@ def by_histogram(packed: NDArray[np.uint8], weights: Array, kernels: Array) -> A
     for start in range(0, settings, step):
         part = codes[start : start + step]
         offsets = size * np.arange(len(part) * circuits).reshape(-1, circuits, 1)
-        histograms = np.bincount(
+        histograms: Any = np.bincount(
             (part + offsets).ravel(),
             weights[start : start + step].ravel(),
             offsets.size * size,

@@ -73,7 +73,8 @@ def read_fidelities(entries: Any) -> Array:
     if not ((pairs <= 1).all() and (pairs.sum(axis=1) - 1 >= MIN_CONTRAST).all()):
         raise ValueError(
             "Readout fidelities are the chances of reading 0 and 1 correctly: each "
-            f"at most 1, with F0 + F1 at least {1 + MIN_CONTRAST}. Got {pairs.tolist()}."
+            f"at most 1, with F0 + F1 at least {1 + MIN_CONTRAST}. "
+            f"Got {pairs.tolist()}."
         )
     return pairs
 

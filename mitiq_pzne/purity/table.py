@@ -64,7 +64,7 @@ class Table:
         """Each outcome as a number, column 0 most significant."""
         return self.bits @ (1 << np.arange(self.width)[::-1])
 
-    def total(self, scores: Any) -> Array:
+    def total(self, scores: Any) -> NDArray[Any]:
         """Sums a score over the shots of each circuit."""
         return np.bincount(self.circuit, self.counts * scores, len(self.role))
 
@@ -75,7 +75,10 @@ class Table:
             self.bits[rows],
             self.counts[rows],
             (np.cumsum(keep) - 1)[self.circuit[rows]],
-            *(a[keep] for a in (self.role, self.scale, self.unit, self.letters)),
+            self.role[keep],
+            self.scale[keep],
+            self.unit[keep],
+            self.letters[keep],
         )
 
     def select(self, columns: Sequence[int]) -> "Table":

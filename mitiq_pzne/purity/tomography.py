@@ -78,7 +78,7 @@ def best_split(pilot: Table, readout: Readout) -> tuple[Array, float]:
     order = np.argsort(pilot.unit)
     values, paulis = _pauli_values(pilot, scores)
 
-    def total(entries: Array) -> Array:
+    def total(entries: Array) -> Any:
         return np.bincount(
             paulis.ravel(), np.broadcast_to(entries, paulis.shape).ravel()
         )
@@ -133,7 +133,7 @@ class _State:
         self.weights = shots * (total[self.paulis] - shots) / pairs[self.paulis]
         self.means = self._sum(self.weights * self.values)
 
-    def _sum(self, entries: Array) -> Array:
+    def _sum(self, entries: Array) -> Any:
         entries = np.broadcast_to(entries, self.paulis.shape)
         return np.bincount(self.paulis.ravel(), entries.ravel(), 4**self._table.width)
 

@@ -55,7 +55,8 @@ class Diagnostics:
         widths = self.cone_widths
         where = f"{widths[0]} qubit{'s' * (widths[0] > 1)}"
         if len(widths) > 1:
-            where = f"{len(widths)} light cones of up to {max(widths)} qubits (the mean is shown)"
+            where = f"{len(widths)} light cones of up to {max(widths)} qubits"
+            where += " (the mean is shown)"
         lines = [
             f"Purity: {self.estimator} on {where}, from {self.circuits:,} circuits."
         ]
@@ -83,11 +84,8 @@ def diagnose(
     warnings = [
         w for part, e in zip(summary.parts, ends) for w in _purity_warnings(part, e)
     ]
-    warnings += [
-        w
-        for item in (*summary.fits, *(p.data for p in summary.parts))
-        for w in item.warnings
-    ]
+    for fit, part in zip(summary.fits, summary.parts):
+        warnings += [*fit.warnings, *part.data.warnings]
     if any(fit.poor for fit in summary.fits):
         warnings.append(
             "The fit is poor: it misses the data by more than their errors. The noise "
@@ -96,13 +94,12 @@ def diagnose(
         )
     low, high = _range(observable, summary)
     excess = max(low - summary.value, summary.value - high)
-    if excess > min(2 * summary.stderr, 0.01 * (high - low)) + 1e-5 * (
-        high - low + 1e-6
-    ):
+    rounding = 1e-5 * (high - low + 1e-6)
+    if excess > min(2 * summary.stderr, 0.01 * (high - low)) + rounding:
         warnings.append(
-            f"The value {summary.value:.4f} is outside the observable's range, {low:.4g} "
-            f"to {high:.4g}. Check the readout correction, or use more shots or "
-            "AutoPurityFactory."
+            f"The value {summary.value:.4f} is outside the observable's range, "
+            f"{low:.4g} to {high:.4g}. Check the readout correction, or use more shots "
+            "or AutoPurityFactory."
         )
     if design.estimator.reads == "pair":
         notes += ("A reported purity is that of one circuit, so nothing was twirled.",)
@@ -128,9 +125,9 @@ def _purity_warnings(part: Part, ends: Ends) -> Iterator[str]:
     at_floor = m[:2] < 2 * errors[:2] + 1e-4
     if at_floor.any():
         yield (
-            f"The purity cannot be told from its floor at scale {scales[at_floor.argmax()]:.3g}, "
-            "so it says little about the noise. Use a shallower circuit, lower scale "
-            "factors, light cones or more shots."
+            "The purity cannot be told from its floor at scale "
+            f"{scales[at_floor.argmax()]:.3g}, so it says little about the noise. Use "
+            "a shallower circuit, lower scale factors, light cones or more shots."
         )
     elif 1 - m[0] > 4 * errors[0] + 1e-4:
         expected = m[0] - m[0] ** (scales[-1] / scales[0])
@@ -141,13 +138,14 @@ def _purity_warnings(part: Part, ends: Ends) -> Iterator[str]:
                 "The purity does not fall with the scale although the state is mixed: "
                 "the folds were probably compiled away. Turn off circuit optimisation "
                 "in the executor (optimization_level=0). If the noise is in state "
-                "preparation or readout, or purifies the state, folding cannot scale it."
+                "preparation or readout, or purifies the state, folding cannot "
+                "scale it."
             )
 
 
 def _range(observable: PauliSum, summary: Summary) -> tuple[float, float]:
     qubits = sorted(observable.support)
-    if 1 < len(observable.terms) and len(qubits) <= _MAX_RANGE_QUBITS:
+    if len(observable.terms) > 1 and len(qubits) <= _MAX_RANGE_QUBITS:
         weights = np.zeros([4] * len(qubits))
         for term, weight in zip(
             localize(observable.terms, qubits), observable.coefficients
@@ -175,6 +173,6 @@ def _plain_zne(summary: Summary) -> tuple[float | None, float | None]:
     richardson = exponential = None
     with catch_warnings(), suppress(ExtrapolationError, ValueError):
         simplefilter("ignore")
-        richardson = float(RichardsonFactory.extrapolate(*points))  # type: ignore[arg-type]
-        exponential = float(ExpFactory.extrapolate(*points, asymptote=summary.constant))  # type: ignore[arg-type]
+        richardson = float(RichardsonFactory.extrapolate(*points))
+        exponential = float(ExpFactory.extrapolate(*points, asymptote=summary.constant))
     return richardson, exponential
