@@ -1,6 +1,9 @@
 """Circuits, and simulators that share no code with the package."""
 
 import functools
+import subprocess
+import sys
+import textwrap
 from pathlib import Path
 
 import cirq
@@ -110,6 +113,15 @@ class Sampler:
         return MeasurementResult(self.bits(circuit, shots).tolist())
 
 
+def expected_counts(circuit, shots=400):
+    """The expected counts, so that equal circuits give equal results."""
+    edges = np.round(
+        np.cumsum(np.diag(density(circuit, depolarizing(0.02))).real) * shots
+    )
+    width, tally = len(circuit.all_qubits()), np.diff(edges, prepend=0)
+    return {f"{i:0{width}b}": int(n) for i, n in enumerate(tally) if n}
+
+
 def never(circuit, shots=None):
     pytest.fail("a circuit was run")
 
@@ -141,3 +153,13 @@ def assert_covers(result, truth, most):
     """Within four standard errors, which must themselves be below ``most``."""
     assert result.stderr < most
     assert abs(result.value - truth) < 4 * result.stderr + 1e-6
+
+
+def python(code, *arguments):
+    """Runs code in a new interpreter."""
+    return subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)],
+        cwd=ROOT / "tests",
+        capture_output=True,
+        text=True,
+    )

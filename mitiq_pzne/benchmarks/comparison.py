@@ -177,6 +177,7 @@ def plain_zne(
     circuit: Any, executor: Any, observable: Any, scales: Any, **options: Any
 ) -> dict[str, float]:
     """Measures only the observable, evenly over the scales, and lets Mitiq fit it."""
+    options.setdefault("scale_noise", fold_gates_at_random)
     request = make_request(
         circuit, observable, scale_factors=scales, purity=ValuesOnly(), **options
     )

@@ -1,5 +1,6 @@
 """Finds out what an executor returns, and plans the first round for it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -69,54 +70,46 @@ class Opening:
         )
 
     def _open_for_states(self, purity_only: bool) -> None:
-        request, caller = self._request, self._caller
-        if isinstance(request.estimator, Exact) or (
-            caller.returns == "matrix" and request.estimator is None
-        ):
-            builder = matrix_builder(request)
-            if caller.device is not None:
-                raise ValueError(
-                    'purity="exact" needs density matrices, not bitstrings.'
-                )
-            try:
-                raw = self._probe(builder.design.capacity, measured=False)
-            except Exception:
-                if request.estimator is not None:
-                    raise
-            else:
-                if kind_of(raw) == "matrix" or request.estimator is not None:
-                    return self._plan_for(raw)
-        elif caller.returns in ("float", "pair"):
-            if caller.returns == "float" and not purity_only:
+        request, hint = self._request, self._caller.returns
+        if isinstance(request.estimator, Exact):
+            if self._caller.device is not None:
+                raise ValueError('purity="exact" needs density matrices, not counts.')
+            capacity = matrix_builder(request).design.capacity
+            return self._plan_for(self._probe(capacity, measured=False))
+        if hint in ("float", "pair"):
+            if hint == "float" and not purity_only:
                 raise _float_with_observable()
-            scalars.check_scalar(request, caller.returns)
+            scalars.check_scalar(request, hint)
             return self._plan_for(self._probe(None, measured=None))
-
+        if hint == "matrix" and request.estimator is None:
+            capacity, raw = matrix_builder(request).design.capacity, None
+            with suppress(Exception):  # the annotation may be wrong; counts are next
+                raw = self._probe(capacity, measured=False)
+            if kind_of(raw) == "matrix":
+                return self._plan_for(raw)
         self._plan_counts()
-        if caller.device is not None:
-            return None
-        capacity = self.design.capacity
+        if self._caller.device is None:
+            raw = self._try_counts()
+            (self._settle_counts if kind_of(raw) == "counts" else self._plan_for)(raw)
+
+    def _try_counts(self) -> Any:
+        """What comes back for a measured circuit: the plan's first, if not cut."""
+        is_cut = self.design.capacity is not None
         try:
-            if capacity is None:
-                shots = self.design.tasks[0].shots
-                raw = caller.discover(self.builder.circuit(self.design, 0), shots)
-            else:
-                raw = self._probe(0, measured=True)
-        except Exception as error:
+            if is_cut:
+                return self._probe(0, measured=True)
+            shots = self.design.tasks[0].shots
+            raw = self._caller.discover(self.builder.circuit(self.design, 0), shots)
+        except Exception:
             # Many density-matrix executors refuse a circuit with measurements.
-            try:
-                raw = self._probe(capacity and 0, measured=False)
-            except Exception:
-                raise error from None
-            if kind_of(raw) in ("counts", None):
-                raise
-        else:
-            if capacity is None and kind_of(raw) != "counts":
-                self._probes += 1
-                self._probe_shots += shots or 0
+            with suppress(Exception):
+                raw = self._probe(0 if is_cut else None, measured=False)
+                if kind_of(raw) not in ("counts", None):
+                    return raw
+            raise
         if kind_of(raw) != "counts":
-            return self._plan_for(raw)
-        return self._settle_counts(raw)
+            self._count_probe(shots)
+        return raw
 
     def _plan_counts(self) -> None:
         request = self._request
@@ -126,13 +119,10 @@ class Opening:
         extras = 2 * (design.capacity is not None) + self._needs_order_test
         reserve = extras * _PROBE_SHOTS * (self._caller.device is None)
         design = replace(design, probe_shots=reserve)
-        if isinstance(design.estimator, ValuesOnly):
-            pilot, shares = None, Shares(value=0.9, decay=None)
-        else:
-            pilot, shares = (
-                counts.pilot_round(self.builder, design, self._limits),
-                Shares(),
-            )
+        pilot, shares = None, Shares(value=0.9, decay=None)
+        if not isinstance(design.estimator, ValuesOnly):
+            pilot = counts.pilot_round(self.builder, design, self._limits)
+            shares = Shares()
         planned = pilot or counts.main_round(self.builder, design, self._limits, shares)
         self.design = replace(planned, probe_shots=0)
 
@@ -187,15 +177,16 @@ class Opening:
         held = tuple(range(frontend.indexing.width)) if capacity is None else qubits
         frame = Frame(held, None if measured is None else qubits * measured)
         circuit = frontend.assemble([frontend.step(layer) for layer in layers], frame)
-        shots = min(request.shot_list or [_PROBE_SHOTS])
+        shots = min(request.shot_list) if request.shot_list else None
         if request.shots:
             shots = min(_PROBE_SHOTS, max(1, request.shots // 100))
-        raw = self._caller.discover(
-            circuit, shots if request.shots or request.shot_list else None
-        )
-        self._probes += 1
-        self._probe_shots += shots if request.shots or request.shot_list else 0
+        raw = self._caller.discover(circuit, shots)
+        self._count_probe(shots)
         return raw
+
+    def _count_probe(self, shots: int | None) -> None:
+        self._probes += 1
+        self._probe_shots += shots or 0
 
 
 def _float_with_observable() -> ValueError:

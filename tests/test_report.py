@@ -1,0 +1,164 @@
+"""Results: diagnostics, plots, and more from the same data."""
+
+import dataclasses
+
+import cirq
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from mitiq.zne import RichardsonFactory
+from support import (
+    MIXED,
+    Z0,
+    A,
+    B,
+    C,
+    Sampler,
+    assert_covers,
+    cnots,
+    density,
+    depolarizing,
+    entangled,
+    ideal,
+    matrix_executor,
+    purity_of,
+    two_qubit_gates,
+)
+
+from mitiq_pzne import PurityExpFactory, PurityFactory, PZNEWarning, run_pzne
+from mitiq_pzne.backends import CirqExecutor
+
+
+@pytest.fixture(scope="module")
+def result():
+    executor = CirqExecutor(depolarizing(0.03), seed=0)
+    return run_pzne(entangled(), executor, MIXED, shots=300_000, seed=0)
+
+
+def mixing(amount):
+    """An executor that mixes in white noise, by the number of two-qubit gates."""
+
+    def execute(circuit) -> np.ndarray:
+        share = amount(two_qubit_gates(circuit))
+        return (1 - share) * density(circuit) + share * np.eye(4) / 4
+
+    return execute
+
+
+def test_the_fields_agree_with_an_independent_simulator(result):
+    rho = density(entangled(), depolarizing(0.03))
+    assert result.purities[0] == pytest.approx(purity_of(rho), abs=0.012)
+    assert result.unmitigated == result.expectation_values[0]
+    low, high = result.interval
+    assert (high - result.value, result.value - low) == pytest.approx(
+        (1.96 * result.stderr,) * 2, rel=1e-3
+    )
+    assert result.diagnostics.zne_richardson == pytest.approx(
+        RichardsonFactory.extrapolate(result.scale_factors, result.expectation_values)
+    )
+    assert float(result) == result.value
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.value = 0
+
+
+def test_it_prints_the_scales_and_plain_zne(result):
+    text, diagnostics = str(result), result.diagnostics
+    assert f"{result.value:.4f} ± {result.stderr:.4f}" in text
+    assert f"{diagnostics.measured_scales[2]:.2f}" in text
+    assert f"{diagnostics.zne_richardson:.4f} (Richardson)" in text
+    assert "Warning" not in text
+
+
+def test_the_plot_holds_the_data_and_the_interval(result):
+    _, axes = plt.subplots(1, 2)
+    assert result.plot(axes) is axes[0].figure
+    points, mitigated = axes[0].containers
+    assert tuple(points[0].get_ydata()) == result.expectation_values
+    assert tuple(axes[1].containers[0][0].get_ydata()) == result.purities
+    assert mitigated[2][0].get_segments()[0][:, 1] == pytest.approx(result.interval)
+    assert axes[0].lines[0].get_ydata()[0] == pytest.approx(result.value)
+    plt.close("all")
+
+
+def test_folds_that_were_compiled_away():
+    with pytest.warns(PZNEWarning, match="compiled away.*optimization_level=0"):
+        result = run_pzne(entangled(), mixing(lambda gates: 0.1), MIXED, seed=0)
+    assert "compiled away" in str(result)
+    assert result.diagnostics.measured_scales == pytest.approx([1] * 3, abs=0.01)
+
+
+def test_a_sampled_purity_that_does_not_fall():
+    sampler = Sampler(lambda op: cirq.bit_flip(0.1).on(A) if op.tags else [])
+    circuit = cirq.Circuit(cirq.rz(0.3).on(A).with_tags("once"), cnots(2))
+    with pytest.warns(PZNEWarning, match="compiled away"):
+        run_pzne(
+            circuit,
+            sampler,
+            Z0,
+            scale_noise=lambda c, scale: c + cnots(2 * int(scale) - 2),
+            shots=40_000,
+            seed=0,
+        )
+
+
+def test_a_purity_at_its_floor():
+    with pytest.warns(PZNEWarning, match="floor.*shallower circuit"):
+        result = run_pzne(cnots(40), CirqExecutor(0.1, seed=0), Z0, shots=9000, seed=0)
+    assert result.stderr > 0.3
+
+
+def test_a_poor_fit():
+    shares = {4: 0.1, 12: 0.5, 20: 0.3}
+    with pytest.warns(PZNEWarning) as caught:
+        run_pzne(entangled(), mixing(lambda n: shares.get(n, 0)), MIXED, seed=0)
+    assert any("The fit is poor" in str(w.message) for w in caught)
+    assert {w.filename for w in caught} == {__file__}
+
+
+def test_a_value_outside_the_range():
+    """Noise on the other qubit lowers the purity and not Z₀."""
+    noise = matrix_executor(lambda op: cirq.bit_flip(0.05).on(B))
+    with pytest.warns(PZNEWarning, match="outside the observable's range, -1 to 1"):
+        run_pzne(cnots(2), noise, Z0, factory=PurityFactory([1]), twirl=False)
+
+
+def test_refitting_needs_no_shots(result):
+    truth = ideal(entangled(), MIXED)
+    for factory in (PurityExpFactory(), PurityFactory([1], 0), PurityFactory([1, 5])):
+        again = result.refit(factory)
+        assert_covers(again, truth, 0.05)
+        assert again.shots == result.shots and again.value != result.value
+    assert again.purities == result.purities[::2]
+    with pytest.raises(ValueError, match="not among those that were run"):
+        result.refit(PurityFactory([1, 2]))
+    with pytest.raises(TypeError, match="diagnostics"):
+        result.refit(RichardsonFactory([1, 3]))
+
+
+@pytest.mark.parametrize("purity", ["tomography", "shadow"])
+def test_one_data_set_serves_every_observable(purity):
+    executor = CirqExecutor(depolarizing(0.03), seed=1)
+    first = run_pzne(entangled(), executor, Z0, purity=purity, shots=200_000, seed=1)
+    for other in (cirq.Y(A) * cirq.X(B), cirq.Y(B) - 2 * cirq.X(A) * cirq.X(B)):
+        assert_covers(first.mitigate(other), ideal(entangled(), other), 0.04)
+    assert first.mitigate(Z0).value == pytest.approx(first.value)
+
+
+def test_the_mitigated_density_matrix(result):
+    pure, rho = density(entangled()), result.density_matrix()
+    assert abs(rho - pure).max() < 0.015
+    assert np.trace(rho) == pytest.approx(1) and np.linalg.eigvalsh(rho)[0] > -1e-12
+    exact = run_pzne(entangled(), matrix_executor(depolarizing(0.03)), Z0, seed=0)
+    assert abs(exact.density_matrix(physical=False) - pure).max() < 1e-5
+
+
+def test_data_that_cannot_serve_another_observable(result):
+    with pytest.raises(ValueError, match="outside"):
+        result.mitigate(cirq.Z(C))
+    executor = CirqExecutor(0.01, seed=0)
+    replica = run_pzne(entangled(), executor, Z0, purity="replica", shots=9000, seed=0)
+    with pytest.raises(ValueError, match="tomography"):
+        replica.mitigate(cirq.X(A))
+    number = run_pzne(cnots(1), lambda c: density(c)[0, 0].real, seed=0)
+    with pytest.raises(ValueError, match="counts or density matrices"):
+        number.density_matrix()
