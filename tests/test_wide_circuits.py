@@ -1,10 +1,12 @@
 """Light cones and replicas, past the width of any density matrix."""
 
+from runpy import run_path
+
 import cirq
 import numpy as np
 import pytest
-from mitiq import MeasurementResult
 from support import (
+    ROOT,
     assert_covers,
     depolarizing,
     expected_counts,
@@ -113,40 +115,9 @@ def test_the_magnetisation_of_100_qubits_under_mis_scaled_noise():
     assert abs(result.value - truth) < 0.003
 
 
-def stim_executor(chance):
-    stim = pytest.importorskip("stim")
-    rng, names = np.random.default_rng(0), {}
-
-    def name(gate):
-        if gate not in names:
-            tableau = stim.Tableau.from_unitary_matrix(cirq.unitary(gate), endian="big")
-            names[gate] = next(
-                key
-                for key, data in stim.gate_data().items()
-                if data.is_unitary
-                and (data.is_single_qubit_gate or data.is_two_qubit_gate)
-                and data.tableau == tableau
-            )
-        return names[gate]
-
-    def execute(circuit, shots) -> MeasurementResult:
-        index, lines = {q: i for i, q in enumerate(sorted(circuit.all_qubits()))}, []
-        for op in circuit.all_operations():
-            targets = " ".join(str(index[q]) for q in op.qubits)
-            lines.append(
-                f"{'M' if cirq.is_measurement(op) else name(op.gate)} {targets}"
-            )
-            if len(op.qubits) == 2:
-                lines.append(f"DEPOLARIZE2({chance}) {targets}")
-        sampler = stim.Circuit("\n".join(lines)).compile_sampler(
-            seed=int(rng.integers(2**32))
-        )
-        return MeasurementResult(sampler.sample(shots).astype(int).tolist())
-
-    return execute
-
-
 def test_replicas_of_50_qubits_under_stim():
+    pytest.importorskip("stim")
+    stim_executor = run_path(ROOT / "examples" / "stim_replicas.py")["stim_executor"]
     q, chance = cirq.LineQubit.range(50), 0.004
     # 25 Bell pairs: each is depolarized once, so the purity has a closed form.
     pairs = cirq.Circuit(cirq.H.on_each(q[::2]), map(cirq.CNOT, q[::2], q[1::2]))

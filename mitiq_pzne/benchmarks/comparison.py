@@ -81,8 +81,8 @@ class Comparison:
             floatfmt=".4f",
         )
         return (
-            f"Ideal value {self.ideal:.4f}, {len(self.intervals)} runs of each method"
-            f"\n\n{table}\n\n"
+            f"Ideal value: {self.ideal:.4f}\n"
+            f"Runs of each method: {len(self.intervals)}\n\n{table}\n\n"
             f"pZNE's 95% interval covered it in {self.coverage:.0%} of runs."
         )
 
