@@ -42,7 +42,7 @@ NEGLIGIBLE = 0.01
 # The share of the purity's correction that may not apply to a term. Noise that
 # folding does not repeat can be of another kind than the rest; folds that merely
 # cost more cannot hide any.
-OTHER_KIND, SAME_KIND = 0.18, 0.04
+OTHER_KIND, SAME_KIND = 0.22, 0.04
 # A gate permutes the Pauli errors of its inverse, so a fold's noise is not quite that
 # of the gate. The error that this leaves, in units of the spread of rates; and the
 # most of v that comes from unequal errors, and not from their being local.
