@@ -19,14 +19,15 @@ assert abs(execute_with_pzne(circuit, executor, observable, seed=0) - 1) < 0.02
 """
 
 
-def test_importing_loads_no_client():
+def test_importing_loads_no_client_and_nothing_heavy():
     done = python(
         """
         import sys, mitiq
         before = set(sys.modules)
         import mitiq_pzne
         loaded = set(sys.modules) - before
-        print([m for m in loaded if m.startswith(("qiskit", "quafu", "dask", "stim"))])
+        heavy = "qiskit", "quafu", "dask", "stim", "scipy.stats"
+        print([m for m in loaded if m.startswith(heavy)])
         print("mitiq_pzne.backends" in loaded)
         """
     )

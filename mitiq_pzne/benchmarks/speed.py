@@ -31,9 +31,10 @@ from .circuits import ising
 from .report import Report
 
 Row = dict[str, Any]
+# A full collection of Mitiq's objects can fall in either import, so it is run between.
 _IMPORTS = (
-    "import time; a = time.perf_counter(); import mitiq; b = time.perf_counter(); "
-    "import mitiq_pzne; print(b - a, time.perf_counter() - b)"
+    "import gc; from time import perf_counter as now; a = now(); import mitiq; "
+    "b = now(); gc.collect(); c = now(); import mitiq_pzne; print(b - a, now() - c)"
 )
 
 

@@ -16,7 +16,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy  # its `stats` is slow to import, and loads on first use
+from scipy import special
 from scipy.optimize import least_squares
 
 from . import priors
@@ -32,13 +33,14 @@ _LOWER, _UPPER = np.array([-20.0, -15.0, 0.0]), np.array([4.0, 4.0, 20.0])
 @cache
 def uniforms(count: int, dimensions: int) -> Array:
     """Fixed, evenly spread points, so that a fit is a function of its data alone."""
-    return stats.qmc.Sobol(dimensions, rng=0).random(count).clip(1e-9, 1 - 1e-9)
+    points = scipy.stats.qmc.Sobol(dimensions, rng=0).random(count)
+    return points.clip(1e-9, 1 - 1e-9)
 
 
 @cache
 def _student() -> tuple[Array, Array]:
     points = special.stdtrit(_FREEDOM, uniforms(_PROPOSALS, 3))
-    return points, stats.t.logpdf(points, _FREEDOM).sum(axis=1)
+    return points, scipy.stats.t.logpdf(points, _FREEDOM).sum(axis=1)
 
 
 def contrast(k: Any, v: Any, x: Any) -> Any:
@@ -99,7 +101,7 @@ class DecayModel:
             self._set_errors(self._peak, overlaps)
             self._peak, _ = self._laplace(Normal(1, 0, 1.5), self._peak)
         misfit = self._whiten @ self._residuals(self._peak)
-        return float(misfit @ misfit / stats.chi2.isf(1e-4, max(len(misfit) - 2, 1)))
+        return float(misfit @ misfit / special.chdtri(max(len(misfit) - 2, 1), 1e-4))
 
     def _residuals(self, z: Array) -> Array:
         log_k, log_u, v = np.moveaxis(z, -1, 0)[..., None]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order
-from scipy.stats import unitary_group
+import scipy  # its `stats` is slow to import, and loads on first use
 
 from ..inference.data import Estimates, scale_pairs
 from ..paulis import Term
@@ -83,7 +82,7 @@ def spanning_tree(width: int, pairs: Iterable[tuple[int, ...]]) -> Any:
     graph = np.zeros((width, width))
     for pair in pairs:
         graph[pair] = 1
-    order, parents = breadth_first_order(graph, 0, directed=False)
+    order, parents = scipy.sparse.csgraph.breadth_first_order(graph, 0, directed=False)
     if len(order) < width:
         return None
     tree = np.zeros_like(graph)
@@ -100,13 +99,13 @@ def random_unitary(tree: Any, rng: np.random.Generator) -> str:
     unitary = Unitary(width)
     tree = tree.copy()
     for qubit in range(width):
-        unitary.local(qubit, unitary_group.rvs(2, random_state=rng))
+        unitary.local(qubit, scipy.stats.unitary_group.rvs(2, random_state=rng))
     while tree.any():
         leaf = int(np.flatnonzero(tree.sum(axis=0) == 1)[0])
         _Sweep(unitary, tree, leaf, rng).run()
         tree[leaf] = tree[:, leaf] = 0
     for qubit in range(width):
-        unitary.local(qubit, unitary_group.rvs(2, random_state=rng))
+        unitary.local(qubit, scipy.stats.unitary_group.rvs(2, random_state=rng))
     return unitary.setting()
 
 
@@ -117,7 +116,9 @@ class _Sweep:
         self, unitary: Unitary, tree: Any, leaf: int, rng: np.random.Generator
     ) -> None:
         self._unitary = unitary
-        self._order, self._parents = breadth_first_order(tree, leaf, directed=False)
+        self._order, self._parents = scipy.sparse.csgraph.breadth_first_order(
+            tree, leaf, directed=False
+        )
         while True:
             # The X and Z bits of both Paulis, on each qubit.
             self._x, self._z = rng.integers(2, size=(2, 2, len(tree))) * tree.any(
