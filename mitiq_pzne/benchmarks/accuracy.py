@@ -183,7 +183,7 @@ def _figure(summary: Rows, shots: int) -> Any:
             color=color,
             label=label,
         )
-    ax.axvline(len(MIS_SCALED) - 0.5, color="0.5", linewidth=0.8)
+    ax.axvline(len(MIS_SCALED) - 0.5, ymax=0.87, color="0.5", linewidth=0.8)
     names = [row["noise"] for row in summary]
     ax.set_xticks(
         places,
@@ -194,7 +194,7 @@ def _figure(summary: Rows, shots: int) -> Any:
             for name in names
         ],
     )
-    ax.set(yscale="log", ylim=(1e-3, 1), ylabel=f"RMSE at {shots:,} shots")
+    ax.set(yscale="log", ylim=(1e-3, 0.5), ylabel=f"RMSE at {shots:,} shots")
     ax.set_title("Folding misstates the noise", loc="left", fontsize="medium")
     ax.set_title("Folding is faithful", loc="right", fontsize="medium")
     ax.legend(ncols=4, loc="upper center", frameon=False)

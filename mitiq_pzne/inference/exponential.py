@@ -25,7 +25,7 @@ _MAX_POWER = 4.0  # of m: a term decays at most 8 times as fast as a typical one
 
 
 class PurityExpFactory(BaseFactory):
-    """Fits p = A·|⟨P⟩|ᵏ + C, and solves it for ⟨P⟩ at p = p₀.
+    """Fits ``p = A·|⟨P⟩|ᵏ + C``, and solves it for ⟨P⟩ at p = p₀.
 
     One term is fitted as ⟨P⟩ = a·((p − C)/(p₀ − C))^(1/k), so values may be negative
     or zero, or change sign. Where a term's decay is lost in noise, k is held at 2,

@@ -27,8 +27,8 @@ class PurityEstimate(NamedTuple):
 class Shadow(CountsEstimator):
     """Classical shadows: random Pauli bases, with many shots in each.
 
-    Shots s, s' of two circuits in one basis score 2ⁿ(−2)^−|s ⊕ s'|, whose mean over
-    bases is the purity. Nothing of size 4ⁿ is built. For up to 16 qubits.
+    Shots s, s' of two circuits in one basis score ``2ⁿ(−2)^−|s ⊕ s'|``, whose mean
+    over bases is the purity. Nothing of size 4ⁿ is built. For up to 16 qubits.
 
     Args:
         settings: How many bases to draw. By default 18 to 324, as the shots allow.
@@ -126,7 +126,7 @@ def _stratified(count: int) -> int:
 def purity_from_randomized_measurements(bits: Any) -> PurityEstimate:
     """The purity from measurements after random local unitaries.
 
-    Each setting gives 2ⁿ times the mean of (−2)^−|s ⊕ s'| over its pairs of distinct
+    Each setting gives 2ⁿ times the mean of ``(−2)^−|s ⊕ s'|`` over pairs of distinct
     shots. The settings must be independent draws from a local 2-design, such as
     Pauli bases or Haar-random rotations, and all shots must be of one state.
 

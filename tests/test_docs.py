@@ -1,0 +1,42 @@
+"""Every Python block of the README and the docs runs, and what they name exists."""
+
+import importlib
+import re
+
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(
+    r"(?<!<!-- needs an account -->\n)^```python\n(.*?)^```", re.M | re.S
+)
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
+def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
+    if "qiskit" in "".join(blocks(page)):
+        pytest.importorskip("qiskit_ibm_runtime")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for number, code in enumerate(blocks(page), 1):
+        exec(compile(code, f"{page.name}, block {number}", "exec"), names)
+
+
+def test_links_lead_to_files():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+@pytest.mark.parametrize(
+    "module", ["", ".purity", ".backends", ".theory", ".benchmarks"]
+)
+def test_the_reference_lists_the_public_names(module):
+    name = f"mitiq_pzne{module}"
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    (row,) = re.findall(rf"^\| `{name}` \|(.*)", text, re.M)
+    assert set(re.findall(r"\w+", row)) == set(importlib.import_module(name).__all__)
