@@ -16,6 +16,7 @@ from .execution.calling import Caller
 from .execution.experiment import measure, with_seed
 from .execution.journal import PathLike, read_journal
 from .execution.purity_executor import unwrap_executor
+from .inference.auto import AutoPurityFactory
 from .inference.choosing import as_factory, from_json
 from .inference.factory import BaseFactory
 from .planning.plan import Plan
@@ -222,9 +223,7 @@ def construct_circuits(
             raise ValueError(
                 "Give `scale_factors` or a `factory` that has them, not both."
             )
-        factory = from_json(
-            {"name": "AutoPurityFactory", "scale_factors": scale_factors}
-        )
+        factory = AutoPurityFactory(scale_factors)
     options = {
         "purity": purity,
         "twirl": twirl,

@@ -203,6 +203,15 @@ def test_a_journal_remembers_its_factory_and_takes_another(path):
     assert load_journal(path, factory=factory) == result
 
 
+@pytest.mark.parametrize("name", ['"MyFactory"', '"PurityExpFactory","order":2'])
+def test_a_factory_that_cannot_be_rebuilt_is_not_replaced_in_silence(name, path):
+    result = run(counts, path, factory=PurityExpFactory())
+    path.write_text(path.read_text().replace('"PurityExpFactory"', name))
+    with pytest.raises(ValueError, match="Pass `factory`"):
+        load_journal(path)
+    assert load_journal(path, factory=PurityExpFactory()) == result
+
+
 @pytest.mark.parametrize("kind", ["counts", "matrix", "float", "pair"])
 def test_version_1_journals_open_and_resume(kind, path):
     """The fixtures are frozen: a new format needs new ones beside them."""

@@ -37,7 +37,14 @@ def as_factory(factory: Any) -> tuple[BaseFactory, str | None]:
 
 
 def from_json(record: Any) -> BaseFactory:
-    """The factory that a journal or a plan remembers; the default if it is unknown."""
-    options = dict(record or {})
-    kind = BaseFactory.known.get(options.pop("name", ""))
-    return kind(**options) if kind else AutoPurityFactory()
+    """The factory that a journal or a plan remembers; the default if it has none."""
+    if record is None:
+        return AutoPurityFactory()
+    try:
+        options = dict(record)
+        return BaseFactory.known[options.pop("name")](**options)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"The saved factory {record!r} cannot be rebuilt. Pass `factory` to choose "
+            "the fit yourself."
+        ) from error
