@@ -1,4 +1,6 @@
 import os
+import random
+import secrets
 import tempfile
 
 import pytest
@@ -13,3 +15,9 @@ os.environ["MPLBACKEND"] = "Agg"
 def temporary_folder(tmp_path, monkeypatch):
     """Failed runs save their results to a temporary file; keep those out of sight."""
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(monkeypatch):
+    """Runs with no seed still differ within a test, but a test cannot fail by luck."""
+    monkeypatch.setattr(secrets, "randbits", random.Random(0).getrandbits)

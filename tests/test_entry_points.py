@@ -355,7 +355,10 @@ def test_line_qubits_go_by_number_and_otherwise_by_position():
     def value(qubits, index):
         circuit = cirq.Circuit(cirq.I.on_each(qubits), cirq.X(qubits[-1]))
         return run_pzne(
-            circuit, CirqExecutor(seed=0), PauliString("Z", support=[index]), shots=3000
+            circuit,
+            CirqExecutor(seed=0),
+            PauliString("Z", support=[index]),
+            shots=30000,
         )
 
     assert value([A, C], 2).value == pytest.approx(-1, abs=0.01)

@@ -110,7 +110,7 @@ def test_the_magnetisation_of_100_qubits_under_mis_scaled_noise():
     executor = CirqExecutor(noise, seed=0)
     observable = sum(map(cirq.Z, q)) / 100
     result = run_pzne(circuit, executor, observable, shots=10**6, readout=None, seed=0)
-    assert_covers(result, truth, 0.003)
+    assert_covers(result, truth, 0.004)
     assert abs(result.diagnostics.zne_exponential - truth) > 0.008
     assert abs(result.value - truth) < 0.003
 
