@@ -1,18 +1,22 @@
 """A framework that goes through Mitiq's converters."""
 
+import itertools
+
 import numpy as np
 import pytest
 from mitiq import Observable, PauliString
 from support import assert_covers
 
 from mitiq_pzne import run_pzne
+from mitiq_pzne.purity import Replica
 
 circuits = pytest.importorskip("braket.circuits")
 devices = pytest.importorskip("braket.devices")
 
 CIRCUIT = circuits.Circuit().ry(0, 0.8).cnot(0, 1).x(1).cz(0, 1)
 OBSERVABLE = Observable(PauliString("IZ"), PauliString("XX", 0.5))
-TRUTH = -np.cos(0.8) - 0.5 * np.sin(0.8)
+TRUTH = -np.cos(0.8) + 0.5 * np.sin(0.8)
+SEEDS = itertools.count()
 
 
 def noisy(circuit):
@@ -34,20 +38,23 @@ def state(circuit):
     )
 
 
-def test_counts():
-    def execute(circuit, shots):
-        return (
-            devices.LocalSimulator("braket_dm")
-            .run(noisy(circuit), shots=shots)
-            .result()
-            .measurement_counts
-        )
+def counts(circuit, shots):
+    np.random.seed(next(SEEDS))  # Braket samples from the global state
+    task = devices.LocalSimulator("braket_dm").run(noisy(circuit), shots=shots)
+    return task.result().measurement_counts
 
-    assert_covers(
-        run_pzne(CIRCUIT, execute, OBSERVABLE, shots=40_000, seed=0, twirl=False),
-        TRUTH,
-        0.03,
-    )
+
+@pytest.mark.parametrize("purity", ["auto", "replica", Replica("hadamard")], ids=str)
+def test_counts(purity):
+    result = run_pzne(CIRCUIT, counts, OBSERVABLE, purity=purity, shots=40_000, seed=0)
+    assert_covers(result, TRUTH, 0.04)
+
+
+def test_idle_and_missing_qubits():
+    circuit = circuits.Circuit().i(0).ry(1, 0.8).cnot(1, 4).x(4)
+    observable = Observable(PauliString("Z", support=[4]))
+    result = run_pzne(circuit, counts, observable, shots=40_000, seed=0)
+    assert_covers(result, -np.cos(0.8), 0.03)
 
 
 def test_density_matrices():

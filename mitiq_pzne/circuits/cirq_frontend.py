@@ -161,7 +161,13 @@ class ConvertedFrontend(CirqFrontend):
         if self._framework != "braket":
             # Converters that go through QASM renumber the qubits that are left.
             frame = Frame((*range(self.indexing.width), *frame.held), frame.measured)
-        return self._export(super().assemble(steps, frame))
+            return self._export(super().assemble(steps, frame))
+        # Mitiq drops measurements, and Braket then reads the qubits that have a gate.
+        circuit = self._export(super().assemble(steps, Frame(frame.held, ())))
+        if frame.measured and len(frame.measured) < circuit.qubit_count:
+            qubits: Any = self._qubits
+            circuit.measure([qubits[q].x for q in frame.measured])
+        return circuit
 
     def _export(self, circuit: cirq.Circuit) -> Any:
         return convert_from_mitiq(circuit, self._framework)
