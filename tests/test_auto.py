@@ -141,3 +141,12 @@ def test_terms_that_share_shots_have_correlated_errors():
         bell, executor, cirq.Z(A) + cirq.Z(B), shots=45_000, readout=None, seed=0
     )
     assert result.mitigate(cirq.Z(A) - cirq.Z(B)).stderr < 0.5 * result.stderr
+
+
+@pytest.mark.parametrize("channel", [cirq.amplitude_damp(0.01), cirq.phase_damp(0.02)])
+@pytest.mark.filterwarnings("ignore::mitiq_pzne.PZNEWarning")
+def test_the_interval_allows_for_noise_that_adds_to_a_small_term(channel):
+    circuit = cirq.Circuit([cirq.rx(0.35).on(A), cirq.ry(0.15).on(A)] * 4)
+    result = run_pzne(circuit, lambda c: density(c.with_noise(channel)), Z0, seed=0)
+    truth = ideal(circuit, cirq.Z(A))
+    assert_covers(result, truth, abs(result.unmitigated - truth) / 2)

@@ -54,7 +54,8 @@ class AutoPurityFactory(BaseFactory):
         # in deep noise the posterior mean would diverge without it.
         largest = (abs(data.values) + 3 * data.value_errors).max(initial=0.0)
         bound = data.bound or max(1.0, 1.5 * largest * np.exp(min(k, 3.0)))
-        model = TermModel(scales, decay, data.centred)
+        size = min(bound, max(1.0, largest))
+        model = TermModel(scales, decay, data.centred, size)
         fits = [
             model.fit(*term, bound)
             for term in zip(

@@ -32,7 +32,7 @@ def as_factory(factory: Any) -> tuple[BaseFactory, str | None]:
         replacement = AutoPurityFactory(scales, shots if shots[0] else None)
     return replacement, (
         f"{type(factory).__name__} does not use the purity, so {replacement!r} was "
-        "used in its place. Pass that, or leave out `factory`."
+        "used in its place, and yours holds no data. Pass that, or leave out `factory`."
     )
 
 

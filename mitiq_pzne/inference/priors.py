@@ -47,3 +47,6 @@ OTHER_KIND, SAME_KIND = 0.22, 0.04
 # of the gate. The error that this leaves, in units of the spread of rates; and the
 # most of v that comes from unequal errors, and not from their being local.
 CONJUGATION, UNEQUAL = 0.18, 0.02
+# The share in doubt of a change that is not in proportion to the term, as when
+# relaxation pulls it towards |0⟩.
+ADDED = 0.2

@@ -64,10 +64,11 @@ class TermModel:
         scales: The scales obtained.
         decay: The posterior of the noise.
         centred: Whether values are known to decay to zero.
+        size: How large a term may typically be.
     """
 
-    def __init__(self, scales: Array, decay: Decay, centred: bool) -> None:
-        self._decay, self._centred = decay, centred
+    def __init__(self, scales: Array, decay: Decay, centred: bool, size: float) -> None:
+        self._decay, self._centred, self._size = decay, centred, size
         self._steps = scales - scales.min()
         self._lowest = scales.min()
         self._x = 1 + self._steps[:, None] * decay.u
@@ -91,9 +92,7 @@ class TermModel:
             (_ROUNDING * bound) ** 2 + 1e-6 * covariance.trace()
         )
 
-        slope, slope_error, misfit = self._rough_fit(
-            data.mean(axis=1), covariance, bound
-        )
+        slope, slope_error, misfit = self._rough_fit(data.mean(axis=1), covariance)
         centre, width = slope / decay.u, slope_error / decay.u
         rate = np.where(
             from_prior, self._centre + self._width * unit, centre + width * unit
@@ -132,18 +131,13 @@ class TermModel:
             weighted_shape @ (lever * mean + weights * variance) - weighted_data @ lever
         )
         by_contrast = -self._scores @ lever - by_value @ gain
-        # How much of ln a is owed to the purity, and not to the scale factors.
-        owed = rate * (1 - decay.u * self._lowest)
-        share = np.where(owed > 0, priors.OTHER_KIND, priors.SAME_KIND)
-        unequal = (
-            priors.CONJUGATION
-            * decay.k
-            / 2
-            * np.sqrt(np.minimum(decay.v, priors.UNEQUAL))
-        )
-        unequal *= np.minimum(decay.u * self._lowest, 2)
-        doubt = parameters[0] * np.sqrt(
-            weights @ np.minimum((share * owed) ** 2 + unequal**2, 1)
+        # Noise can also add to a term, which leaves a doubt even where the term is 0.
+        first = self._steps.argmin()
+        added = weights @ (data[first] - mean * shape[first])
+        added = np.sqrt(max(added**2 - 4 * covariance[first, first], 0))
+        doubt = np.hypot(
+            parameters[0] * np.sqrt(weights @ self._relative_doubt(rate)),
+            priors.ADDED * added,
         )
         return TermFit(
             parameters,
@@ -155,6 +149,16 @@ class TermModel:
             clipped=bool(weights @ (abs(free) - bound - 4 * sd) > 1e-4 * bound),
         )
 
+    def _relative_doubt(self, rate: Array) -> Array:
+        """For each sample, a variance of ln a that no data can reduce."""
+        decay = self._decay
+        growth = decay.u * self._lowest
+        owed = rate * (1 - growth)  # to the purity, and not to the scale factors
+        share = np.where(owed > 0, priors.OTHER_KIND, priors.SAME_KIND)
+        spread = decay.k / 2 * np.sqrt(np.minimum(decay.v, priors.UNEQUAL))
+        unequal = priors.CONJUGATION * spread * np.minimum(growth, 2)
+        return np.minimum((share * owed) ** 2 + unequal**2, 1)
+
     def _decays(self, y: Array, bound: float) -> bool:
         """Whether some falling exponential comes negligibly close to the values."""
         decay = self._k * (1 + self._u * self._steps) / 2
@@ -163,9 +167,7 @@ class TermModel:
         miss = abs(y - sizes[:, None] * shapes).max(axis=1).min()
         return bool(miss < priors.NEGLIGIBLE * bound * (1 - np.exp(-decay.max())))
 
-    def _rough_fit(
-        self, y: Array, covariance: Array, bound: float
-    ) -> tuple[float, float, Array]:
+    def _rough_fit(self, y: Array, covariance: Array) -> tuple[float, float, Array]:
         """The term's decay for each unit of scale, its error, and the misfit."""
         k, u, steps = self._k, self._u, self._steps
         x = 1 + u * steps
@@ -180,7 +182,7 @@ class TermModel:
         size = first
         for _ in range(4):
             shape = np.exp(-slope * steps)
-            envelope = min(bound, 1.0) * np.exp(-0.4 * k * x)
+            envelope = self._size * np.exp(-0.4 * k * x)
             shapes = [
                 priors.CURVATURE * size * shape * bent**2 / 2,
                 priors.CURVATURE * size * shape * bent**3 / 6,

@@ -23,12 +23,15 @@ ROTATIONS = {"Z": np.eye(2), **{p: cirq.unitary(gate) for p, gate in TO_Z.items(
 
 BLIND = (
     "The executor's value hardly depends on gates appended to the circuit, so it "
-    "gives no purity. It must run the circuit that it is given, with enough shots."
+    "gives no purity. It must run the circuit that it is given, with enough shots, and "
+    "return an expectation value that is linear in the state. If it does, those gates "
+    "are too noisy: return counts."
 )
 _NOT_LINEAR = (
     "The executor's mean over the appended unitaries moves with the noise scale (by "
     "{:.2g}), so its value is not linear in the state, and gives no purity. Return "
-    "an expectation value, with no square, ratio or post-selection; or return counts."
+    "an expectation value, with no square, ratio or post-selection, and do not restart "
+    "a simulator from one seed for each circuit. Or return counts."
 )
 
 
@@ -111,7 +114,7 @@ def float_estimates(
     contrasts: Array,
     errors: Array,
     mean: tuple[float, float],
-    bound: float,
+    norm: float | None,
 ) -> Estimates:
     """Joins the bare values with the purities.
 
@@ -121,7 +124,7 @@ def float_estimates(
         contrasts: (p − 1/D)/(1 − 1/D) for each pair of scales.
         errors: Their independent errors, one a row.
         mean: Tr O / D and its standard error.
-        bound: The most that a value can differ from that.
+        norm: That of O less its mean, as seen through one noisy layer, if known.
     """
     values, variances = bare_values(runs)
     calls = [len(repeats(runs, "value", s)[0]) for s in range(len(values))]
@@ -138,7 +141,7 @@ def float_estimates(
         shared={"constant": shift},
         constant=mean[0],
         constant_error=mean[1],
-        bound=bound,
+        bound=norm and 1.5 * max(norm, abs(values - mean[0]).max()),
     )
 
 

@@ -85,7 +85,7 @@ class Routes(AppendedEstimator):
             contrasts=np.array(contrasts),
             errors=np.transpose(errors),
             mean=(levels.mean(), float(np.linalg.norm(level_errors)) / scales),
-            bound=1.5 * self.norm,  # the survey saw O through one noisy layer
+            norm=self.norm,
         )
         # The empty circuit is the least noisy state, on the routes that it ran.
         gauge = abs(signs[self.gauges]).any(axis=0)

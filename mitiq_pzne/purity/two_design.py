@@ -45,7 +45,8 @@ class TwoDesign(AppendedEstimator):
         centred = (results - levels[:, None]) * np.sqrt(count / (count - 1))
 
         gauge = centred[-1] ** 2 - noise[-1]
-        if gauge.mean() <= max(3 * gauge.std() / count**0.5, 1e-12 * levels[-1] ** 2):
+        by_chance = 2 * noise[-1].mean() / np.sqrt(count)  # from shot noise alone
+        if gauge.mean() <= max(4 * by_chance, 1e-12 * levels[-1] ** 2):
             raise ValueError(BLIND)
         products = np.array(
             [
@@ -62,15 +63,13 @@ class TwoDesign(AppendedEstimator):
             np.cov(results) + 1e-9 * gauge.mean() * np.eye(scales + 1)
         ) / count
         weights = np.linalg.solve(covariance, np.ones(scales + 1))
-        dimension = 2**width
         data = float_estimates(
             runs,
             width,
             contrasts=contrasts,
             errors=errors / np.sqrt(count * (count - 1)),
             mean=(weights @ levels / weights.sum(), weights.sum() ** -0.5),
-            # The Frobenius norm of O, with room for the noise of the unitaries.
-            bound=2 * np.sqrt(gauge.mean() * dimension * (dimension + 1)),
+            norm=None,  # the unitaries' own noise can hide any part of it
         )
         change = results[0] - results[scales - 1]
         error = change.std(ddof=1) / np.sqrt(count)
