@@ -113,6 +113,10 @@ class Sampler:
         return MeasurementResult(self.bits(circuit, shots).tolist())
 
 
+# For executors that are deterministic on purpose.
+no_shot_noise = pytest.mark.filterwarnings("ignore:Repeated circuits agree")
+
+
 def expected_counts(circuit, shots=400):
     """The expected counts, so that equal circuits give equal results."""
     edges = np.round(

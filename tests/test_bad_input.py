@@ -123,7 +123,7 @@ def test_a_bad_result_names_its_circuit_and_loses_nothing(bad, message):
 
     with pytest.raises(ValueError, match=rf"circuit 7 \(\w+.*{message}") as caught:
         run_pzne(cnots(1), execute, Z0, shots=2000)
-    saved = re.search(r"7 results.*journal='(.*)'", caught.value.__notes__[0])[1]
+    saved = re.search(r"7 results.*journal='(.*)'", caught.value.__notes__[-1])[1]
     result = run_pzne(cnots(1), sampler, Z0, shots=2000, journal=saved)
     assert sum(sampler.shots) == result.shots
 

@@ -24,6 +24,7 @@ from support import (
     expectation,
     ideal,
     matrix_executor,
+    no_shot_noise,
     purity_of,
     two_qubit_gates,
 )
@@ -107,6 +108,7 @@ def as_annotated_batch(sampler):
         as_relabelled,
     ],
 )
+@no_shot_noise
 def test_every_kind_of_executor_gives_the_same_result(wrap):
     def value(wrap):
         # Shots that depend only on the circuit make the order of calls irrelevant.

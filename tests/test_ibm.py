@@ -88,7 +88,7 @@ def test_a_float_executor_gets_only_valid_circuits(brisbane):
 
 def test_the_runtime_sampler_gets_few_jobs_with_the_scales_mixed():
     backend, jobs = FakeManilaV2(), []
-    sampler = runtime.SamplerV2(backend, {"simulator": {"seed_simulator": 0}})
+    sampler = runtime.SamplerV2(backend)  # a seed would restart for each circuit
     launch = sampler.run
     sampler.run = lambda pubs, shots: jobs.append(pubs) or launch(pubs, shots=shots)
     compiled = transpile(bell(), backend, initial_layout=[4, 3], seed_transpiler=0)

@@ -19,6 +19,7 @@ from support import (
     entangled,
     ideal,
     never,
+    no_shot_noise,
     python,
 )
 from support import expected_counts as counts
@@ -32,6 +33,8 @@ from mitiq_pzne import (
     run_pzne,
 )
 from mitiq_pzne.backends import CirqExecutor
+
+pytestmark = no_shot_noise
 
 NOISE = depolarizing(0.02)
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -119,7 +122,7 @@ def test_a_killed_run_loses_nothing(path):
 def test_a_failed_run_with_no_journal_says_where_its_results_are():
     with pytest.raises(OSError, match="offline") as caught:
         run(Counting(counts, 9, OSError("offline")), None, seed=None)
-    (saved,) = re.findall("journal='(.*)'", caught.value.__notes__[0])
+    (saved,) = re.findall("journal='(.*)'", caught.value.__notes__[-1])
     rest = Counting(counts)
     assert run(rest, saved, seed=None).diagnostics.circuits == rest.calls + 9
 

@@ -165,6 +165,53 @@ def test_more_qubits_are_sampled(width, shots):
     )
 
 
+def test_noisy_unitaries_do_not_shrink_the_value():
+    circuit = cirq.Circuit(cirq.ry(0.8).on(A), cirq.CNOT(A, B), cirq.CNOT(B, C))
+
+    def noise(op):
+        if len(op.qubits) == 2:
+            chance = 0.2 if op.gate == cirq.CZ else 0.02  # only the unitaries have CZs
+            return cirq.depolarize(chance, 2).on(*op.qubits)
+        return []
+
+    executor = float_executor(np.diag(np.eye(8)[0]), noise)
+    result = run_pzne(circuit, executor, seed=0, twirl=False)
+    assert_covers(result, np.cos(0.4) ** 2, 0.02)
+    assert result.value > result.unmitigated and "readout" in str(result)
+
+
+def test_the_units_of_a_float_do_not_matter():
+    circuit = cirq.Circuit([cirq.ry(0.1).on(A), cirq.rx(0.2).on(A)] * 3)
+
+    def noise(op):
+        return cirq.phase_flip(0.01).on(A)
+
+    small, large = (
+        run_pzne(circuit, float_executor(np.diag([size, -size]), noise), seed=0)
+        for size in (10, 1000)
+    )
+    assert large.value == pytest.approx(100 * small.value, rel=1e-5)
+    assert large.stderr == pytest.approx(100 * small.stderr, rel=1e-2)
+
+
+def test_an_array_of_one_number_is_a_float():
+    executor = float_executor(np.diag([1.0, -1]), moments=0.02)
+    circuit = cirq.Circuit([cirq.ry(0.1).on(A)] * 6)
+    value = execute_with_pzne(circuit, lambda c: np.array([executor(c)]))
+    assert value == pytest.approx(np.cos(0.6), abs=1e-5)
+
+
+def test_a_missing_outcome_is_explained():
+    def execute(circuit):
+        chances = np.diag(density(circuit)).real
+        return {str(bit): p for bit, p in enumerate(chances) if p > 1e-9}["0"]
+
+    with pytest.raises(KeyError) as caught:
+        run_pzne(cirq.Circuit(cirq.H(A)), execute)
+    assert "(reference)" in caught.value.__notes__[0]
+    assert "counts.get(key, 0)" in caught.value.__notes__[1]
+
+
 def test_a_sweep_carries_its_paulis_onto_the_leaf():
     """With that, the sweeps make a uniformly random Clifford."""
     tree, rng = spanning_tree(4, [(0, 1), (1, 2), (1, 3)]), np.random.default_rng(0)

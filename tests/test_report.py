@@ -162,3 +162,15 @@ def test_data_that_cannot_serve_another_observable(result):
     number = run_pzne(cnots(1), lambda c: density(c)[0, 0].real, seed=0)
     with pytest.raises(ValueError, match="counts or density matrices"):
         number.density_matrix()
+
+
+@pytest.mark.parametrize("purity", ["tomography", "shadow", "replica"])
+def test_a_simulator_that_restarts_from_one_seed_is_flagged(purity):
+    def restarting(circuit, shots):
+        return Sampler(depolarizing(0.02), seed=7)(circuit, shots)
+
+    options = {"purity": purity, "shots": 30_000, "seed": 0}
+    with pytest.warns(PZNEWarning, match="new seed"):
+        run_pzne(cnots(3, 0.8), restarting, Z0, **options)
+    fair = run_pzne(cnots(3, 0.8), Sampler(depolarizing(0.02)), Z0, **options)
+    assert not fair.diagnostics.warnings

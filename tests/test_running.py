@@ -17,11 +17,14 @@ from support import (
     expected_counts,
     ideal,
     never,
+    no_shot_noise,
 )
 
 from mitiq_pzne import load_journal, run_pzne
 from mitiq_pzne.backends import CirqExecutor
 from mitiq_pzne.execution import runner
+
+pytestmark = no_shot_noise
 
 
 def run(executor=expected_counts, **options):

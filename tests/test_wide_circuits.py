@@ -13,6 +13,7 @@ from support import (
     ideal,
     matrix_executor,
     never,
+    no_shot_noise,
 )
 
 from mitiq_pzne import construct_circuits, estimate_purity, run_pzne
@@ -68,6 +69,7 @@ def test_nested_cones_share_their_data_and_disjoint_ones_a_circuit():
     assert {len(c.all_qubits()) for c in apart} == {3, 5}
 
 
+@no_shot_noise
 def test_an_executor_too_small_for_two_cones_gets_one_at_a_time():
     q, circuit = ising(30)
 

@@ -20,6 +20,7 @@ from .calling import Caller
 from .results import describe, kind_of
 
 _PROBE_SHOTS = 32
+_NOT_EXACT = 'purity="exact" needs density matrices, not counts. Leave out `purity`.'
 
 
 class Opening:
@@ -73,7 +74,7 @@ class Opening:
         request, hint = self._request, self._caller.returns
         if isinstance(request.estimator, Exact):
             if self._caller.device is not None:
-                raise ValueError('purity="exact" needs density matrices, not counts.')
+                raise ValueError(_NOT_EXACT)
             capacity = matrix_builder(request).design.capacity
             return self._plan_for(self._probe(capacity, measured=False))
         if hint in ("float", "pair"):
@@ -164,6 +165,8 @@ class Opening:
         elif kind in ("float", "pair"):
             self.builder = scalars.scalar_builder(request, kind)
             self.design = scalars.first_calls(self.builder, self.builder.design)
+        elif kind == "counts" and isinstance(request.estimator, Exact):
+            raise ValueError(_NOT_EXACT)
         else:
             raise _unknown(raw)
 
@@ -200,5 +203,5 @@ def _unknown(raw: Any) -> TypeError:
     return TypeError(
         f"For circuit 0 the executor returned {describe(raw)}, which does not fit. It "
         "must return a float, a (value, purity) pair, counts, a MeasurementResult, a "
-        'cirq.Result, a BitArray, or a density matrix, as purity="exact" needs.'
+        "cirq.Result, a BitArray or a density matrix."
     )

@@ -37,7 +37,7 @@ def kind_of(raw: Any) -> str | None:
 
 
 def _is_number(raw: Any) -> bool:
-    return isinstance(raw, Number) or getattr(raw, "shape", None) == ()
+    return isinstance(raw, Number) or getattr(raw, "shape", None) in ((), (1,))
 
 
 def describe(raw: Any) -> str:
@@ -80,7 +80,7 @@ def read_result(raw: Any, design: Design, index: int) -> Any:
 
 
 def _numbers(raw: Any, kind: str) -> Any:
-    values = np.array([complex(x) for x in (raw if kind == "pair" else [raw])])
+    values = np.array([_complex(x) for x in (raw if kind == "pair" else [raw])])
     if not np.isfinite(values).all():
         raise ValueError("it is NaN or infinite")
     if abs(values.imag).max() > 1e-4 * max(1, abs(values).max()):
@@ -88,6 +88,10 @@ def _numbers(raw: Any, kind: str) -> Any:
     if kind == "pair" and not -0.5 <= values[1].real <= 1.5:
         raise ValueError(f"{values[1].real:g} is not a purity; return (value, purity)")
     return tuple(values.real.tolist()) if kind == "pair" else float(values[0].real)
+
+
+def _complex(number: Any) -> complex:
+    return complex(number[0] if getattr(number, "shape", ()) else number)
 
 
 def _matrix(raw: Any, widths: set[int]) -> Any:

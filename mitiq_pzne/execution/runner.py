@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
@@ -67,7 +68,25 @@ class Runner:
                 self._stream(todo)
             else:
                 for batch in self._batches(todo):
-                    self._keep(batch, self._caller(*self._arguments(batch)))
+                    with self._blaming(batch):
+                        raws = self._caller(*self._arguments(batch))
+                    self._keep(batch, raws)
+
+    @contextmanager
+    def _blaming(self, batch: list[int]) -> Iterator[None]:
+        """An executor written for ZNE may fail only on the circuits that pZNE adds."""
+        try:
+            yield
+        except Exception as error:
+            roles = " or ".join(sorted({self._design.tasks[i].role for i in batch}))
+            which = "circuit" if len(batch) == 1 else "the batch from circuit"
+            error.add_note(f"The executor raised this on {which} {batch[0]} ({roles}).")
+            if isinstance(error, KeyError):
+                error.add_note(
+                    "pZNE appends gates, and runs the empty circuit, so any outcome "
+                    "can be absent. Write counts.get(key, 0) for counts[key]."
+                )
+            raise
 
     def _bar(self, total: int, left: int) -> Any:
         shown = self._progress is True
@@ -130,7 +149,9 @@ class Runner:
 
         def collect() -> None:
             for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                self._keep(pending.pop(future), future.result())
+                with self._blaming(batch := pending.pop(future)):
+                    raws = future.result()
+                self._keep(batch, raws)
 
         try:
             for batch in self._batches(todo):

@@ -16,8 +16,15 @@ from ..estimation import Measurements
 from ..inference.data import Ends
 from ..inference.summary import Part, Summary
 from ..paulis import LETTERS, PauliSum, from_traces, localize
+from .independence import agree_too_well
 
 _MAX_RANGE_QUBITS = 8
+_NOTES = {
+    "float": "The executor returns a float, so errors of readout and state preparation "
+    "are neither corrected nor in the interval. Return counts to correct readout.",
+    "pair": "The executor's second number was read as the purity. It is that of one "
+    "circuit, so nothing was twirled.",
+}
 
 
 @dataclass(frozen=True)
@@ -101,8 +108,15 @@ def diagnose(
             f"{low:.4g} to {high:.4g}. Check the readout correction, or use more shots "
             "or AutoPurityFactory."
         )
-    if design.estimator.reads == "pair":
-        notes += ("A reported purity is that of one circuit, so nothing was twirled.",)
+    kind = design.estimator.reads
+    if kind == "counts" and agree_too_well(design.tasks, measured.results):
+        warnings.append(
+            "Repeated circuits agree better than shot noise allows, so the error bar "
+            "cannot be trusted. If the executor restarts from one seed for each "
+            "circuit, as with a fixed seed_simulator, give each call a new seed."
+        )
+    if kind in _NOTES:
+        notes += (_NOTES[kind],)
     return Diagnostics(
         design.estimator.name,
         len(design.tasks) + design.probes,
