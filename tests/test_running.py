@@ -1,5 +1,6 @@
 """Pools, batches and the progress bar."""
 
+import itertools
 import multiprocessing
 import sys
 import threading
@@ -55,9 +56,10 @@ def test_a_dask_cluster(tmp_path):
 
 def test_threads_run_side_by_side_and_keep_a_mitiq_executors_results_apart():
     together, met, caller = threading.Barrier(2), [], threading.current_thread()
+    calls = itertools.count()  # atomic, so that exactly two calls wait
 
     def execute(circuit, shots) -> MeasurementResult:
-        if len(met) < 2 and threading.current_thread() is not caller:
+        if threading.current_thread() is not caller and next(calls) < 2:
             met.append(together.wait(timeout=60))
         return MeasurementResult.from_counts(expected_counts(circuit, shots))
 
