@@ -145,9 +145,7 @@ class Measurements:
                     )
             elif task.role in ("order", "readout"):
                 signs = np.array([1 if bit == "1" else -1 for bit in task.setting])
-                score += (
-                    result.counts @ result.bits @ (signs[::-1] - signs) / result.shots
-                )
+                score += result.ones @ (signs[::-1] - signs) / result.shots
         return bool(score > 0.2)
 
     def _calibrate(self) -> dict[int, Any]:
@@ -156,7 +154,7 @@ class Measurements:
         for task, samples in zip(self.design.tasks, self.results):
             if task.role == "readout":
                 block, ordered = self.design.blocks[task.block], self._ordered(samples)
-                ones, shots = ordered.counts @ ordered.bits, ordered.shots
+                ones, shots = ordered.ones, ordered.shots
                 for qubit, bit, one in zip(
                     (*block.qubits, *block.spare), task.setting, ones
                 ):

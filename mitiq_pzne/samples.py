@@ -64,6 +64,11 @@ class Samples:
     def shots(self) -> int:
         return int(self.counts.sum())
 
+    @property
+    def ones(self) -> NDArray[np.int64]:
+        """How many shots read 1 in each column."""
+        return self.counts @ self.bits
+
     def select(self, columns: Sequence[int]) -> "Samples":
         """The marginal on ``columns``, in that order."""
         if list(columns) == list(range(self.width)):

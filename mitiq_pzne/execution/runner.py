@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from tqdm import tqdm
@@ -68,16 +68,14 @@ class Runner:
                 self._stream(todo)
             else:
                 for batch in self._batches(todo):
-                    with self._blaming(batch):
-                        raws = self._caller(*self._arguments(batch))
-                    self._keep(batch, raws)
+                    self._receive(batch, partial(self._caller, *self._arguments(batch)))
 
-    @contextmanager
-    def _blaming(self, batch: list[int]) -> Iterator[None]:
-        """An executor written for ZNE may fail only on the circuits that pZNE adds."""
+    def _receive(self, batch: list[int], call: Callable[[], Sequence[Any]]) -> None:
+        """Keeps the results of a call, or says on which circuits it failed."""
         try:
-            yield
+            raws = call()
         except Exception as error:
+            # An executor written for ZNE may fail only on the circuits that pZNE adds.
             roles = " or ".join(sorted({self._design.tasks[i].role for i in batch}))
             which = "circuit" if len(batch) == 1 else "the batch from circuit"
             error.add_note(f"The executor raised this on {which} {batch[0]} ({roles}).")
@@ -87,6 +85,7 @@ class Runner:
                     "can be absent. Write counts.get(key, 0) for counts[key]."
                 )
             raise
+        self._keep(batch, raws)
 
     def _bar(self, total: int, left: int) -> Any:
         shown = self._progress is True
@@ -149,9 +148,7 @@ class Runner:
 
         def collect() -> None:
             for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                with self._blaming(batch := pending.pop(future)):
-                    raws = future.result()
-                self._keep(batch, raws)
+                self._receive(pending.pop(future), future.result)
 
         try:
             for batch in self._batches(todo):

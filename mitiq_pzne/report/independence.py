@@ -26,7 +26,7 @@ def agree_too_well(tasks: Sequence[Task], results: Sequence[Samples]) -> bool:
     chi2, freedom = 0.0, 0
     for group in islice((g for g in groups.values() if len(g) > 1), _MOST_GROUPS):
         shots = np.array([samples.shots for samples in group])
-        ones = np.array([samples.counts @ samples.bits for samples in group])
+        ones = np.array([samples.ones for samples in group])
         # Qubits can be correlated, so only the most random one is used.
         ones = ones[:, abs(ones.sum(axis=0) - shots.sum() / 2).argmin()]
         chance = ones.sum() / shots.sum()
