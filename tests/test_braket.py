@@ -47,7 +47,7 @@ def counts(circuit, shots):
 @pytest.mark.parametrize("purity", ["auto", "replica", Replica("hadamard")], ids=str)
 def test_counts(purity):
     result = run_pzne(CIRCUIT, counts, OBSERVABLE, purity=purity, shots=40_000, seed=0)
-    assert_covers(result, TRUTH, 0.04)
+    assert_covers(result, TRUTH, 0.03)
 
 
 def test_idle_and_missing_qubits():
