@@ -1,0 +1,234 @@
+# This source code is licensed under the GPL license (v3) found in the
+# LICENSE file in the root directory of this source tree.
+
+"""Journals and plans that release ce0c233 wrote still open and resume.
+
+The fixtures are frozen. ``v2-measured.json`` holds what that release read from
+each. The fit may improve, so its value is checked only loosely.
+"""
+
+import itertools
+import json
+import lzma
+
+import cirq
+import numpy as np
+import pytest
+from support import (
+    NOISE,
+    ROOT,
+    A,
+    B,
+    C,
+    D,
+    density,
+    entangled,
+    expected_counts,
+    never,
+)
+
+from mitiq_pzne import (
+    Plan,
+    PurityExpFactory,
+    combine_results,
+    load_journal,
+    run_pzne,
+)
+from mitiq_pzne.purity import Echo, Shadow
+
+# Runs this small, with no shot noise, earn warnings that are tested elsewhere.
+pytestmark = pytest.mark.filterwarnings("ignore::mitiq_pzne.PZNEWarning")
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def chain(*qubits):
+    links = [cirq.CZ(*pair) for pair in itertools.pairwise(qubits)]
+    return cirq.Circuit(cirq.ry(0.4).on_each(qubits), links)
+
+
+def matrix(circuit):
+    return density(circuit, NOISE)
+
+
+def chance_of_zeros(circuit):
+    return matrix(circuit)[0, 0].real
+
+
+def one_qubit_float(circuit):
+    rho = density(circuit, lambda op: cirq.depolarize(0.004).on(A), [A])
+    return rho[0, 0].real
+
+
+def by_length(circuit):
+    """A float to which no product state gives a signal."""
+    return 0.98 ** sum(len(op.qubits) == 2 for op in circuit.all_operations())
+
+
+def with_opaque_gate():
+    """A circuit that is too wide for shadows, and has no inverse to echo."""
+    qiskit = pytest.importorskip("qiskit")
+    circuit = qiskit.QuantumCircuit(17)
+    circuit.append(qiskit.circuit.Gate("opaque", 1, []), [0])
+    for qubit in range(16):
+        circuit.cx(qubit, qubit + 1)
+    return circuit
+
+
+def repeat_last_gate(circuit, scale):
+    scaled = circuit.copy()
+    for _ in range(16 * (int(scale) - 1)):
+        scaled.cx(15, 16)
+    return scaled
+
+
+def flips_by_length(circuit, shots):
+    flipped = round(shots * (1 - 0.995 ** circuit.count_ops()["cx"]) / 2)
+    bits = circuit.count_ops()["measure"]
+    return {"0" * bits: shots - flipped, "1" * bits: flipped}
+
+
+def call(name):
+    """Give the circuit, executor and options with which a file was written."""
+    z = {"observable": cirq.Z(A)}
+    if name == "unmeasured":
+        options = {
+            "observable": "Z" + "I" * 16,
+            "scale_noise": repeat_last_gate,
+            "shots": 3000,
+            "readout": None,
+            "twirl": False,
+        }
+        return with_opaque_gate(), flips_by_length, options
+    return {
+        "surveyed-echo": (
+            chain(A, B, C, D),
+            expected_counts,
+            z | {"shots": 4000},
+        ),
+        "shadow": (
+            entangled(),
+            expected_counts,
+            z | {"shots": 4000, "purity": Shadow(6)},
+        ),
+        "two-design": (
+            chain(A, B, C),
+            chance_of_zeros,
+            {"factory": PurityExpFactory([1, 3], free_floor=False)},
+        ),
+        "matrix-echo": (entangled(), matrix, z | {"purity": Echo(2)}),
+        "blind-floats": (chain(A, B), by_length, {}),
+        "pilot": (chain(A, B), expected_counts, z | {"shots": 50_000}),
+        "echo-pilot": (
+            chain(A, B, C, D),
+            expected_counts,
+            z | {"shots": 50_000},
+        ),
+        "float-first-round": (entangled(), chance_of_zeros, {}),
+        "routes-first-round": (
+            cirq.Circuit([cirq.ry(0.2).on(A)] * 4),
+            one_qubit_float,
+            {},
+        ),
+    }[name]
+
+
+FINISHED = [
+    "surveyed-echo",
+    "shadow",
+    "two-design",
+    "matrix-echo",
+    "blind-floats",
+    "unmeasured",
+]
+STOPPED = ["pilot", "echo-pilot", "float-first-round", "routes-first-round"]
+
+
+def copy_of(name, folder):
+    """Put a stored journal in a folder. The one large file is compressed."""
+    (fixture,) = FIXTURES.glob(f"v2-{name}.jsonl*")
+    path, data = folder / "run.jsonl", fixture.read_bytes()
+    path.write_bytes(
+        lzma.decompress(data) if fixture.suffix == ".xz" else data
+    )
+    return path
+
+
+def records(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def tasks_in(lines):
+    return [line["design"]["tasks"] for line in lines if "design" in line][-1]
+
+
+def released(name):
+    return json.loads((FIXTURES / "v2-measured.json").read_text())[name]
+
+
+def assert_as_released(result, name):
+    then = released(name)
+    assert result.shots == then["shots"]
+    for field in ("scale_factors", "expectation_values", "purities"):
+        np.testing.assert_allclose(getattr(result, field), then[field], 1e-6)
+    assert result.value == pytest.approx(then["value"], abs=0.1)
+
+
+def resume(name, path):
+    """Resume a run, and give its result and how many circuits it ran."""
+    circuit, execute, options = call(name)
+    sent = []
+
+    def executor(circuit, **shots):
+        sent.append(circuit)
+        return execute(circuit, **shots)
+
+    return run_pzne(circuit, executor, journal=path, **options), len(sent)
+
+
+@pytest.mark.parametrize("name", FINISHED)
+def test_a_finished_journal_opens_and_runs_only_what_it_lacks(name, tmp_path):
+    path = copy_of(name, tmp_path)
+    assert_as_released(load_journal(path), name)
+
+    # The executors are deterministic, so only the same circuits give the same
+    # measurements again.
+    lines = path.read_text().splitlines(True)
+    lost = [line for line in lines if line.startswith('{"task"')][-3:]
+    path.write_text("".join(line for line in lines if line not in lost))
+    result, circuits_run = resume(name, path)
+    assert circuits_run == 3
+    assert_as_released(result, name)
+
+
+@pytest.mark.parametrize("name", STOPPED)
+def test_a_run_stopped_in_its_first_round_resumes(name, tmp_path):
+    path = copy_of(name, tmp_path)
+    with pytest.raises(ValueError, match="unfinished"):
+        load_journal(path)
+    before = records(path)
+    result, circuits_run = resume(name, path)
+
+    after = records(path)
+    assert after[: len(before)] == before
+    first, whole = tasks_in(before), tasks_in(after)
+    assert len(whole) > len(first)
+    assert [task[:7] for task in whole[: len(first)]] == [t[:7] for t in first]
+    assert circuits_run == len(whole) - sum("task" in line for line in before)
+
+    # The second round may be planned otherwise than it was then.
+    then = released(name)
+    assert 0.9 * then["shots"] <= result.shots <= call(name)[2].get("shots", 0)
+    lowest = then["expectation_values"][0]
+    assert result.unmitigated == pytest.approx(lowest, abs=0.02)
+    assert result.value == pytest.approx(then["value"], abs=0.1)
+
+    circuit, _, options = call(name)
+    assert run_pzne(circuit, never, journal=path, **options) == result
+
+
+def test_a_saved_plan_combines_its_results():
+    counts = json.loads((FIXTURES / "v2-plan-counts.json").read_text())
+    plan = Plan.load(FIXTURES / "v2-plan.jsonl")
+    assert plan.shots == tuple(sum(each.values()) for each in counts)
+    assert_as_released(combine_results(plan, counts), "plan")
