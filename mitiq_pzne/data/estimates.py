@@ -44,6 +44,8 @@ class EchoFacts(NamedTuple):
         measured: False if no echo could be run, so the purities say nothing.
         single_noise: The chance that some noise comes once in a circuit,
             whatever its length, as uncorrected readout does.
+        sees_inverse_cost: False if the echo ran a gate's true inverse, as a
+            fold does. It then cannot show that the two differ in their noise.
     """
 
     rates: Array
@@ -51,6 +53,7 @@ class EchoFacts(NamedTuple):
     paths: Paths | None
     measured: bool = True
     single_noise: float = 0.0
+    sees_inverse_cost: bool = True
 
 
 @dataclass(frozen=True, eq=False)
