@@ -10,9 +10,24 @@ from mitiq.zne import LinearFactory
 from support import A, B, density, depolarizing, expectation, ideal
 
 from mitiq_pzne import PZNEWarning, run_pzne
-from mitiq_pzne.benchmarks.circuits import ising
-from mitiq_pzne.benchmarks.floats import scrambled
+from mitiq_pzne.benchmarks.circuits import bricks, ising
 from mitiq_pzne.benchmarks.pauli_sums import FloatExecutor
+
+
+def scrambled(width, rng):
+    """Random Clifford layers and their inverse, and the magnetisation."""
+    qubits, choices = cirq.LineQubit.range(width), (cirq.H, cirq.S)
+    half = cirq.Circuit(
+        [
+            [choices[rng.integers(len(choices))](q) for q in qubits],
+            [cirq.CZ(a, b) for a, b in bricks(qubits)],
+        ]
+        for _ in range(3)
+    )
+    tilt = cirq.Circuit(cirq.ry(rng.uniform(0.4, 0.9))(q) for q in qubits)
+    spins = [cirq.Z(q) / width for q in qubits]
+    circuit = tilt + half + cirq.inverse(half)
+    return circuit, cirq.PauliSum.from_pauli_strings(spins)
 
 
 def simulator(observable, width, noise="each gate", chance=0.01):
