@@ -91,7 +91,7 @@ class NoisyQubits:
             weak = cirq.amplitude_damp(_ONE_QUBIT_SHARE * rate)
             damping = _transfer(cirq.amplitude_damp(rate))
             self._after_single = _transfer(weak)
-            self._after_pair = np.kron(damping, damping)
+            self._after_pair = _on_both(damping)
 
     def expectations(self, circuit: cirq.Circuit) -> Array:
         """Returns every Pauli string's mean, with an axis for each qubit."""
@@ -128,8 +128,7 @@ class NoisyQubits:
         ]
         if self._after_pair is not None:
             return [self._after_pair] * len(gates)
-        extra = _channel(self._noise.after_first)
-        extra = np.kron(extra, extra)
+        extra = _on_both(_channel(self._noise.after_first))
         runs = [(pair, copy) for (pair, _), copy in zip(gates, copies(gates))]
         channels = {
             (pair, copy): _channel(self._noise.two_qubit(pair, copy, 1))
@@ -215,7 +214,7 @@ def run(report: Report, quick: bool, seed: int, workers: int) -> None:
     """Reports each method's median error, by kind of noise."""
     rows = run_jobs(_score, _jobs(seed, 1 if quick else _CIRCUITS), workers)
     report.csv(rows)
-    groups = {kind: (kind,) for kind in KINDS}
+    groups: dict[str, tuple[str, ...]] = {kind: (kind,) for kind in KINDS}
     groups |= {"all faithful": FAITHFUL, "all unfaithful": UNFAITHFUL}
     for shots in (None, SHOTS):
         own = [row for row in rows if row["shots"] == shots]
@@ -301,7 +300,7 @@ def _random_observable(noiseless: Array, rng: np.random.Generator) -> PauliSum:
         (weights > 0) & (weights <= _MOST_WEIGHT)
     )
     clear = strings[sizes >= min(_CLEAR_SIGNAL, sizes.max())]
-    count = rng.choice([1, rng.integers(2, _MOST_TERMS, endpoint=True)])
+    count = rng.choice([1, int(rng.integers(2, _MOST_TERMS + 1))])
     chosen = rng.permutation(clear)[:count]
     coefficients = rng.normal(size=len(chosen)) if count > 1 else np.ones(1)
     if rng.integers(2):
@@ -383,6 +382,10 @@ def _channel(chances: Array) -> Array:
 def _depolarizing(chance: float, qubits: int = 1) -> Array:
     errors = 4**qubits - 1
     return _channel(np.full(errors, chance / errors))
+
+
+def _on_both(matrix: Array) -> Array:
+    return np.asarray(np.kron(matrix, matrix), float)
 
 
 def _apply(matrix: Array, state: Array, qubits: tuple[int, ...]) -> Array:
