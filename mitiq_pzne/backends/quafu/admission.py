@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The last look before tasks are spent: the chip, the quota and the cost."""
+"""Checks that the chip is online and the quota suffices, and logs the cost.
+
+``QuafuExecutor.stream`` calls ``admit`` just before it sends any task.
+"""
 
 import logging
 import math
@@ -23,7 +26,7 @@ _T = TypeVar("_T")
 def admit(
     service: Service, chip: Chip, tasks: Sequence[JobItem], resumed: bool
 ) -> None:
-    """States what the tasks will cost, unless they cannot run now.
+    """Logs what the tasks will cost, or refuses them if they cannot run now.
 
     Args:
         service: The platform.
@@ -56,11 +59,12 @@ def admit(
         len(tasks),
         chip.name,
         Cost(len(tasks), sum(task.shots for task in tasks), jobs),
-        "" if quota is None else _against(quota, len(tasks)),
+        "" if quota is None else _describe_quota(quota, len(tasks)),
     )
 
 
-def _against(quota: Quota, tasks: int) -> str:
+def _describe_quota(quota: Quota, tasks: int) -> str:
+    """Says in a sentence how a number of tasks compares with the quota."""
     text = f" The normal quota has {quota.normal_left} left"
     if tasks <= quota.normal_left:
         return f"{text}."
@@ -71,7 +75,7 @@ def _against(quota: Quota, tasks: int) -> str:
 
 
 def _if_answered(ask: Callable[[], _T]) -> _T | None:
-    """An answer that a run can do without: the platform has the last word."""
+    """Makes a request that the run can do without; ``None`` if it fails."""
     try:
         return ask()
     except QuafuError:

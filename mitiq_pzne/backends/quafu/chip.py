@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What a backend accepts, checked before any task is spent."""
+"""Describes what a Quafu backend accepts, and checks circuits against it.
+
+Each service makes a ``Chip``. The executor checks every circuit with it before
+any task is sent.
+"""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -12,7 +16,19 @@ from .program import Program
 
 @dataclass(frozen=True)
 class Chip:
-    """A backend's description. Empty ``gates`` or ``couplers`` allow any."""
+    """The description of a backend. A limit of ``None`` means no limit.
+
+    Attributes:
+        name: The backend's name on the platform.
+        size: The number of physical qubits.
+        gates: The names of the gates that it runs. An empty set allows any.
+        couplers: The pairs of qubits that take a CZ. An empty set allows any.
+        delays: Whether it runs delays.
+        min_shots, max_shots, shot_step: The shots that one task may have.
+        max_active: The most qubits that one circuit may use.
+        max_depth: The most layers of native gates in one circuit.
+        job_size: The most tasks that are sent in one request.
+    """
 
     name: str
     size: int
@@ -38,7 +54,16 @@ class Chip:
             )
 
     def fit(self, program: Program) -> Program:
-        """The program as this chip takes it. A ValueError says why not."""
+        """Adapts a program to this chip.
+
+        Returns:
+            The program with each CZ in the direction of its coupler, and
+            without the delays that the chip cannot run.
+
+        Raises:
+            ValueError: If a qubit, gate or coupler is missing, or the program
+                is too large.
+        """
         if max(program.qubits) >= self.size:
             raise ValueError(
                 f"{self.name} has qubits 0 to {self.size - 1}, and no qubit "
@@ -58,6 +83,7 @@ class Chip:
         return program
 
     def _fit(self, gate: Statement) -> Statement:
+        """Adapts one gate to this chip, or raises ValueError."""
         if gate.name == "delay" and (not self.delays or gate.value is None):
             why = "no delay in units of dt" if self.delays else "no delays"
             warnings.warn(

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Failures, sorted by what it is safe to do next."""
+"""Defines the failures of a request, sorted by what it is safe to do next.
+
+The services raise these. ``submission`` and ``polling`` catch them, to decide
+whether to repeat a request.
+"""
 
 
 class QuafuError(RuntimeError):

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The executor: its options, and how it checks, sends and waits."""
+"""Defines ``QuafuExecutor``, which checks, sends and collects circuits.
+
+Users pass it as the executor. The runner then calls its ``stream`` method.
+"""
 
 import math
 import numbers
@@ -14,13 +17,14 @@ from urllib.parse import urlsplit
 from mitiq import QPROGRAM
 
 from ...alerts import warn
+from ...data.checks import check_count
 from ...data.limits import Limits
 from ...data.samples import Samples
 from ...execution.device import Device, Tickets
 from .admission import admit, log
 from .chip import Chip
 from .errors import QuafuError
-from .lowering import Layout, Placement, lower
+from .lowering import Placement, lower, read_layout
 from .notes import Notes
 from .polling import Poller
 from .pyquafu import PyquafuService
@@ -28,10 +32,12 @@ from .sdk import SdkService
 from .service import JobItem, Service, installed_client, retried
 from .submission import Submission
 
-# An error lists so many problems, and counts the rest.
+# An error lists this many problems, and only counts the rest.
 _SHOWN = 5
-# For one group of commuting terms. A free account has about 1,000 a month.
+# The planner aims at this many tasks for one group of commuting terms, because
+# a free account has about 1,000 a month.
 _PREFERRED_TASKS = 60
+_THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 
 class QuafuExecutor(Device):
@@ -67,7 +73,7 @@ class QuafuExecutor(Device):
         ValueError: If an option is out of range.
     """
 
-    # A queue is waited for once if the whole plan is in it.
+    # Sending the whole plan at once means waiting in the queue only once.
     batch_size = 100_000
 
     def __init__(
@@ -88,18 +94,14 @@ class QuafuExecutor(Device):
         recover: Mapping[str, str | None] | None = None,
     ) -> None:
         super().__init__()
-        self._backend, self._name = (
-            _text("backend", backend),
-            _text("name", name),
-        )
-        self._layout = Layout(qubits)
-        self._shots = _whole("shots", shots, 1)
-        self._max_shots = (
-            None if max_shots is None else _whole("max_shots", max_shots)
-        )
-        self._tasks_left = (
-            None if max_tasks is None else _whole("max_tasks", max_tasks, 0)
-        )
+        self._backend = _text("backend", backend)
+        self._name = _text("name", name)
+        self._layout = read_layout(qubits)
+        check_count("shots", shots or 0, 1)
+        check_count("max_shots", max_shots, 1)
+        check_count("max_tasks", max_tasks, 0)
+        self._shots, self._max_shots = shots, max_shots and int(max_shots)
+        self._tasks_left = None if max_tasks is None else int(max_tasks)
         self._poll = _seconds("poll", poll)
         self._max_wait = _seconds("max_wait", max_wait)
         self._verify = verify
@@ -118,7 +120,7 @@ class QuafuExecutor(Device):
         self._service: Service = kind(quafu, *options)
 
     def __repr__(self) -> str:
-        return f"QuafuExecutor({self._backend!r}, qubits={self._layout.table})"
+        return f"QuafuExecutor({self._backend!r}, qubits={self._layout})"
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
@@ -128,6 +130,7 @@ class QuafuExecutor(Device):
 
     @cached_property
     def _chip(self) -> Chip:
+        """Asks for the backend's description once, and applies max_shots."""
         chip = retried(self._service.describe, self._poll)
         most = min(
             filter(None, (chip.max_shots, self._max_shots)), default=None
@@ -146,9 +149,9 @@ class QuafuExecutor(Device):
         return repr(self)
 
     def limits(self) -> Limits:
-        """The backend's shot limits, the qubits chosen, and the tasks left."""
+        """Returns the limits on shots, qubits and tasks, for the planner."""
         chip = self._chip
-        widths = (chip.size, chip.max_active, len(self._layout.table or ()))
+        widths = (chip.size, chip.max_active, len(self._layout or ()))
         return Limits(
             min_shots=chip.min_shots,
             max_shots=chip.max_shots,
@@ -213,13 +216,15 @@ class QuafuExecutor(Device):
     def _job_item(
         self, position: int, circuit: QPROGRAM, shots: int | None
     ) -> JobItem:
-        shots = self._shots if shots is None else _whole("shots", shots)
+        """Compiles one circuit, and checks it and its shots for the chip."""
+        check_count("shots", shots, 1)
+        shots = int(shots or self._shots)  # JSON takes no NumPy integer
         self._chip.check_shots(shots)
-        return JobItem(
-            position, self._chip.fit(lower(circuit, self._layout)), shots
-        )
+        program = self._chip.fit(lower(circuit, self._layout))
+        return JobItem(position, program, shots)
 
     def _afford(self, tasks: int) -> None:
+        """Raises QuafuError if ``max_tasks`` leaves too few tasks."""
         if self._tasks_left is not None and tasks > self._tasks_left:
             raise QuafuError(
                 f"This run needs {tasks} tasks on {self._backend}, but"
@@ -230,6 +235,7 @@ class QuafuExecutor(Device):
 
 
 def _summary(problems: list[str], done: int, total: int) -> str:
+    """Writes the error message of a batch in which some tasks failed."""
     lines = [f"{done} of {total} circuits have a result.", *problems[:_SHOWN]]
     if len(problems) > _SHOWN:
         lines.append(f"... and {len(problems) - _SHOWN} more.")
@@ -240,24 +246,14 @@ def _summary(problems: list[str], done: int, total: int) -> str:
 
 
 def _text(name: str, value: object) -> str:
+    """Checks that an option is a string with something in it."""
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"{name} must be a string that is not empty")
     return value
 
 
-def _whole(name: str, value: object, least: int = 1) -> int:
-    if (
-        not isinstance(value, numbers.Integral)
-        or isinstance(value, bool)
-        or int(value) < least
-    ):
-        raise ValueError(
-            f"{name} must be an integer from {least} up; got {value!r}"
-        )
-    return int(value)
-
-
 def _seconds(name: str, value: object) -> float:
+    """Checks that an option is a finite, positive time."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise ValueError(
             f"{name} must be a finite time above 0 s; got {value!r}"
@@ -266,17 +262,11 @@ def _seconds(name: str, value: object) -> float:
 
 
 def _address(url: str) -> str:
+    """Checks that it is safe to send the token to a URL."""
     parts = urlsplit(_text("url", url))
-    local = parts.scheme == "http" and parts.hostname in (
-        "localhost",
-        "127.0.0.1",
-        "::1",
-    )
-    if (
-        not (local or parts.scheme == "https")
-        or not parts.hostname
-        or parts.username
-    ):
+    is_local = parts.scheme == "http" and parts.hostname in _THIS_MACHINE
+    is_secure = is_local or parts.scheme == "https"
+    if not is_secure or not parts.hostname or parts.username:
         raise ValueError(
             "url must be https://host, with no login in it, as the token is"
             " sent there. Plain http is only for this machine."

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""One unitary as the gates that both platforms run: h, rx, ry, rz and cz."""
+"""Decomposes a unitary into the gates of both platforms: h, rx, ry, rz, cz.
+
+``lowering`` calls ``synthesize`` for each gate of a circuit.
+"""
 
 import functools
 import math
@@ -36,9 +39,15 @@ _KNOWN = (
 
 
 def synthesize(matrix: ArrayLike, qubits: Sequence[int]) -> list[Statement]:
-    """Native gates equal to a unitary on one to three qubits, up to a phase.
+    """Decomposes a unitary on one to three qubits into native gates.
 
-    The first qubit is the most significant, as in Cirq.
+    Args:
+        matrix: The 2ⁿ × 2ⁿ unitary. Its first qubit is the most significant,
+            as in Cirq.
+        qubits: The n physical qubits on which it acts.
+
+    Returns:
+        Gates in time order, whose product is the unitary up to a phase.
     """
     data = np.ascontiguousarray(matrix, dtype=complex).tobytes()
     return [
@@ -49,6 +58,7 @@ def synthesize(matrix: ArrayLike, qubits: Sequence[int]) -> list[Statement]:
 
 @functools.lru_cache(maxsize=_CACHED_GATES)
 def _synthesize(data: bytes, width: int) -> tuple[Statement, ...]:
+    """Decomposes a matrix, given as bytes so that it can key the cache."""
     matrix = np.frombuffer(data, dtype=complex).reshape(2**width, -1).copy()
     for known, gates in _KNOWN:
         if _same(matrix, known):
@@ -61,11 +71,8 @@ def _synthesize(data: bytes, width: int) -> tuple[Statement, ...]:
             line[0], line[1], matrix, allow_partial_czs=False
         )
     else:
-        parts = list(
-            cirq.three_qubit_matrix_to_operations(
-                line[0], line[1], line[2], matrix
-            )
-        )
+        a, b, c = line
+        parts = list(cirq.three_qubit_matrix_to_operations(a, b, c, matrix))
     return tuple(
         gate
         for part in parts
@@ -76,27 +83,28 @@ def _synthesize(data: bytes, width: int) -> tuple[Statement, ...]:
 
 
 def _rotations(matrix: NDArray[np.complex128]) -> Iterator[Statement]:
-    """At most one pulse, between two turns of the frame."""
+    """Writes a one-qubit unitary as at most one pulse and two virtual RZs."""
     (a, _), (b, _) = matrix / np.sqrt(np.linalg.det(matrix))
     if abs(b) < _TOLERANCE:
-        turns = [("rz", -2 * np.angle(a))]
+        rotations = [("rz", -2 * np.angle(a))]
     elif abs(a.imag) + abs(b.real) < _TOLERANCE:
-        turns = [("rx", 2 * math.atan2(-b.imag, a.real))]
+        rotations = [("rx", 2 * math.atan2(-b.imag, a.real))]
     elif abs(a.imag) + abs(b.imag) < _TOLERANCE:
-        turns = [("ry", 2 * math.atan2(b.real, a.real))]
+        rotations = [("ry", 2 * math.atan2(b.real, a.real))]
     else:
-        turns = [
+        rotations = [
             ("rz", -np.angle(a) - np.angle(b)),
             ("ry", 2 * math.atan2(abs(b), abs(a))),
             ("rz", np.angle(b) - np.angle(a)),
         ]
-    for name, angle in turns:
+    for name, angle in rotations:
         angle = math.remainder(angle, math.tau)
         if abs(angle) > _TOLERANCE:
             yield Statement(name, (0,), round(angle, _ANGLE_DIGITS))
 
 
 def _same(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> bool:
+    """Tells whether two unitaries are equal up to a global phase."""
     return a.shape == b.shape and cirq.allclose_up_to_global_phase(
         a, b, rtol=0, atol=_TOLERANCE
     )

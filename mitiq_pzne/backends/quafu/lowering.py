@@ -1,9 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Cirq and Qiskit circuits as native gates on physical qubits.
+"""Compiles Cirq and Qiskit circuits to native gates on physical qubits.
 
-Each gate is lowered alone and closed with a barrier, so a fold keeps its cost.
+The executor calls ``lower`` for each circuit. Each gate is compiled alone and
+followed by a barrier, so that the platform cannot cancel a folded gate against
+its inverse.
 """
 
 import operator
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 
 #: The physical qubits: a list by qubit number, or a table for any Cirq qubit.
 Placement = Sequence[int] | Mapping[cirq.Qid, int] | Mapping[int, int]
+#: The physical qubit of each circuit qubit. ``None`` leaves qubit i at i.
+Layout = dict[cirq.Qid | int, int] | None
 
 _NANOSECONDS = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps": 1e-3}
 # Cirq decomposes these on a line. Qiskit's Toffoli needs a triangle of
@@ -34,41 +38,41 @@ _ON_A_LINE: dict[str, cirq.Gate] = {
 _WIDEST_MATRIX = 3  # qubits; Cirq decomposes no wider matrix
 
 
-class Layout:
-    """The physical qubit of each circuit qubit, the same for every circuit."""
-
-    def __init__(self, qubits: Placement | None) -> None:
-        self.table: dict[cirq.Qid | int, int] | None = None
-        if qubits is None:
-            return
-        try:
-            pairs: Iterable[tuple[cirq.Qid | int, int]] = (
-                qubits.items()
-                if isinstance(qubits, Mapping)
-                else enumerate(qubits)
-            )
-            self.table = {_key(q): operator.index(place) for q, place in pairs}
-        except TypeError:
-            self.table = {}
-        places = list(self.table.values())
-        if not places or min(places) < 0 or len(set(places)) < len(places):
-            raise ValueError(
-                "qubits must list distinct physical qubits, such as [4, 5],"
-                f" or map circuit qubits to them; got {qubits!r}"
-            )
-
-    def __call__(self, qubit: cirq.Qid | int) -> int:
-        key = _key(qubit)
-        if self.table is None and isinstance(key, int) and key >= 0:
-            return key
-        if self.table is not None and key in self.table:
-            return self.table[key]
-        raise ValueError(
-            f"No physical qubit was chosen for circuit qubit {qubit!r}. In a"
-            " list, qubits[i] is the place of LineQubit(i) or of Qiskit's"
-            " qubit i. For other qubits, pass a dict: qubits={circuit_qubit:"
-            " physical_qubit}. Replica circuits need places for both copies."
+def read_layout(qubits: Placement | None) -> Layout:
+    """Checks the user's choice of physical qubits, and makes a table of it."""
+    if qubits is None:
+        return None
+    try:
+        pairs: Iterable[tuple[cirq.Qid | int, int]] = (
+            qubits.items()
+            if isinstance(qubits, Mapping)
+            else enumerate(qubits)
         )
+        layout = {_key(q): operator.index(place) for q, place in pairs}
+    except TypeError:
+        layout = {}
+    places = list(layout.values())
+    if not places or min(places) < 0 or len(set(places)) < len(places):
+        raise ValueError(
+            "qubits must list distinct physical qubits, such as [4, 5],"
+            f" or map circuit qubits to them; got {qubits!r}"
+        )
+    return layout
+
+
+def _place(qubit: cirq.Qid | int, layout: Layout) -> int:
+    """Looks up the physical qubit of a circuit qubit."""
+    key = _key(qubit)
+    if layout is None and isinstance(key, int) and key >= 0:
+        return key
+    if layout is not None and key in layout:
+        return layout[key]
+    raise ValueError(
+        f"No physical qubit was chosen for circuit qubit {qubit!r}. In a"
+        " list, qubits[i] is the place of LineQubit(i) or of Qiskit's"
+        " qubit i. For other qubits, pass a dict: qubits={circuit_qubit:"
+        " physical_qubit}. Replica circuits need places for both copies."
+    )
 
 
 def _key(qubit: cirq.Qid | int) -> cirq.Qid | int:
@@ -76,7 +80,14 @@ def _key(qubit: cirq.Qid | int) -> cirq.Qid | int:
 
 
 def lower(circuit: QPROGRAM, layout: Layout) -> Program:
-    """Lowers a circuit that ends in measurements.
+    """Compiles a circuit that ends in measurements.
+
+    Args:
+        circuit: A Cirq or Qiskit circuit.
+        layout: The physical qubits, from ``read_layout``.
+
+    Returns:
+        The native gates, and the physical qubit of each bit of a result.
 
     Raises:
         TypeError: If it is neither a Cirq nor a Qiskit circuit.
@@ -126,6 +137,7 @@ def lower(circuit: QPROGRAM, layout: Layout) -> Program:
 
 
 def _fenced(matrix: ArrayLike, places: Sequence[int]) -> list[Statement]:
+    """Decomposes a unitary, and puts a barrier after its gates."""
     gates = synthesize(matrix, places)
     return (
         [*gates, Statement("barrier", tuple(sorted(places)))] if gates else []
@@ -135,6 +147,7 @@ def _fenced(matrix: ArrayLike, places: Sequence[int]) -> list[Statement]:
 def _from_cirq(
     circuit: cirq.AbstractCircuit, layout: Layout
 ) -> Iterator[Statement]:
+    """Yields the statements of a Cirq circuit, measurements included."""
     if cirq.is_parameterized(circuit):
         raise ValueError(
             "The circuit has free symbols; use cirq.resolve_parameters"
@@ -147,7 +160,14 @@ def _from_cirq(
 def _cirq_operation(
     op: cirq.Operation, layout: Layout, column: Mapping[cirq.Qid, int]
 ) -> Iterator[Statement]:
-    gate, places = op.gate, [layout(qubit) for qubit in op.qubits]
+    """Yields the statements of one Cirq operation.
+
+    Args:
+        op: The operation.
+        layout: The physical qubits.
+        column: The position of each qubit's bit in a result.
+    """
+    gate, places = op.gate, [_place(qubit, layout) for qubit in op.qubits]
     parts: Iterable[cirq.Operation] = ()
     if any(qubit.dimension != 2 for qubit in op.qubits):
         raise _unsupported(op)
@@ -182,6 +202,7 @@ def _cirq_operation(
 def _from_qiskit(
     circuit: "QuantumCircuit", layout: Layout
 ) -> Iterator[Statement]:
+    """Yields the statements of a Qiskit circuit, measurements included."""
     if circuit.parameters:
         raise ValueError(
             "The circuit has free parameters; use assign_parameters"
@@ -196,7 +217,9 @@ def _from_qiskit(
     }
     for item in circuit.data:
         places = [
-            layout(circuit.find_bit(q).index) for q in item.qubits if q in used
+            _place(circuit.find_bit(q).index, layout)
+            for q in item.qubits
+            if q in used
         ]
         if item.name == "measure":
             yield Statement(
@@ -209,6 +232,7 @@ def _from_qiskit(
 def _qiskit_operation(
     op: "Instruction", places: Sequence[int]
 ) -> Iterator[Statement]:
+    """Yields the statements of one instruction on some physical qubits."""
     if not places:
         return
     if op.name == "barrier":
@@ -219,7 +243,7 @@ def _qiskit_operation(
     elif op.name in _ON_A_LINE:
         line = cirq.LineQubit.range(len(places))
         yield from _cirq_operation(
-            _ON_A_LINE[op.name](*line), Layout(places), {}
+            _ON_A_LINE[op.name](*line), read_layout(places), {}
         )
     elif len(places) <= 2 and hasattr(op, "__array__"):
         yield from _fenced(op.to_matrix(), places[::-1])

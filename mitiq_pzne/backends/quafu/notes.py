@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What a journal remembers of each task, so that a run can be resumed."""
+"""Records the state of each task in the journal, so that a run can resume.
+
+``submission`` writes a note before and after each request, and ``polling``
+reads the job ids from those notes.
+"""
 
 from collections.abc import Iterable
 from typing import Literal, TypedDict, cast
@@ -10,7 +14,7 @@ from ...execution.device import Tickets
 
 
 class Note(TypedDict, total=False):
-    """The ticket of one task, written before its request and again after.
+    """The job record of one task, written before and after its request.
 
     Attributes:
         state: "sending" if it may or may not have arrived, "queued" if it
@@ -56,7 +60,7 @@ class Notes:
         )
 
     def get(self, position: int) -> Note:
-        """The latest note, which is empty if the task was never sent."""
+        """Returns a task's latest note, which is empty if it was not sent."""
         return cast(Note, self._tickets.get(position) or {})
 
     def start(self, notes: dict[int, Note]) -> None:

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Waiting for queued jobs, and handing each result over as it finishes."""
+"""Waits for queued jobs, and hands over each result as it finishes.
+
+``QuafuExecutor.stream`` makes a ``Poller`` for each batch that it has sent.
+"""
 
 import time
 from collections import Counter
@@ -36,7 +39,12 @@ _FAILURES_IN_A_SWEEP = 8
 
 
 class Poller:
-    """Collects one batch.
+    """Collects the results of one batch.
+
+    Args:
+        service: The platform.
+        notes: The job records, which hold the id of each task's job.
+        verify: Whether to refuse a result whose executed circuit lost gates.
 
     Attributes:
         problems: One sentence for each task that gave no result.
@@ -54,7 +62,17 @@ class Poller:
     def collect(
         self, queued: list[JobItem], pause: float, max_wait: float
     ) -> Iterator[tuple[int, Samples]]:
-        """Polls until all have ended, or none has for ``max_wait`` seconds."""
+        """Polls until all tasks have ended, or the queue has stalled.
+
+        Args:
+            queued: The tasks that are in the queue.
+            pause: The shortest pause between two rounds, in seconds.
+            max_wait: Seconds to wait while no task finishes.
+
+        Yields:
+            The position of a task in its batch, and its shots. A task that
+            gives none is reported in ``problems``.
+        """
         for task in queued:
             self._waiting.setdefault(self._note(task)["job"], []).append(task)
         delay, deadline = pause, time.monotonic() + max_wait
@@ -83,7 +101,7 @@ class Poller:
             delay = min(_BACK_OFF * delay, _LONGEST_PAUSE * pause)
 
     def _round(self, sweep: bool) -> Iterator[tuple[int, Samples]]:
-        """Asks for the jobs in order; in a sweep, past unfinished ones."""
+        """Asks for the jobs in order. Only a sweep passes unfinished ones."""
         failures = 0
         for job, tasks in list(self._waiting.items()):
             try:
@@ -127,7 +145,11 @@ class Poller:
             raise failure
 
     def _ask_task(self, task: JobItem, tasks: list[JobItem]) -> Samples | None:
-        """The task's result, if any. An ended task leaves ``tasks``."""
+        """Asks for one task, and removes it from ``tasks`` if it ended.
+
+        Returns:
+            Its shots, or ``None`` if it is still waiting or has failed.
+        """
         note = self._note(task)
         resend = f"recover={{{note['name']!r}: None}} sends it afresh"
         try:
@@ -172,6 +194,7 @@ class Poller:
         return sum(map(len, self._waiting.values()))
 
     def _give_up(self, cause: str) -> None:
+        """Reports why the wait ended, and which tasks are still queued."""
         first = next(iter(self._waiting.values()))[0]
         problem = (
             f"{cause} {self._unfinished()} stay in the queue, from"
@@ -183,7 +206,7 @@ class Poller:
 
 
 def _label(note: Note) -> str:
-    """A task's id, as the website shows it."""
+    """Returns a task's id as the website shows it."""
     if note["size"] == 1:
         return note["job"]
     return f"{note['job']}-{note['index']}"

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A lowered circuit: its QASM, and the reading of what comes back."""
+"""Writes a compiled circuit as QASM, and reads and checks what comes back.
+
+``lowering`` makes a ``Program``, a service sends it, and ``polling`` reads its
+result.
+"""
 
 import re
 from collections import Counter
@@ -40,9 +44,7 @@ class Program:
     @property
     def qubits(self) -> set[int]:
         """Every physical qubit that a statement names."""
-        return {q for gate in self.gates for q in gate.qubits} | set(
-            self.columns
-        )
+        return set(self.columns).union(*(g.qubits for g in self.gates))
 
     @property
     def depth(self) -> int:
@@ -56,9 +58,10 @@ class Program:
         return max(level.values(), default=0)
 
     def qasm(self) -> str:
-        """OpenQASM 2. No name from the user's circuit is written."""
-        lines = ["OPENQASM 2.0", 'include "qelib1.inc"']
-        lines += [
+        """Writes OpenQASM 2, with no name from the user's circuit in it."""
+        lines = [
+            "OPENQASM 2.0",
+            'include "qelib1.inc"',
             f"qreg q[{max(self.qubits) + 1}]",
             f"creg c[{len(self.columns)}]",
         ]
@@ -73,7 +76,17 @@ class Program:
         return ";\n".join(lines) + ";\n"
 
     def read(self, counts: Mapping[str, int]) -> Samples:
-        """The shots in column order, from counts with bit 0 leftmost."""
+        """Turns the server's counts into shots.
+
+        Args:
+            counts: The counts by bitstring, with bit 0 leftmost.
+
+        Returns:
+            The shots, with their bits in the order of ``columns``.
+
+        Raises:
+            Malformed: If the counts cannot be those of this circuit.
+        """
         try:
             samples = Samples.from_counts(counts)
         except (ValueError, TypeError, OverflowError):
@@ -111,7 +124,7 @@ class Program:
 
 
 def _statements(qasm: str) -> list[tuple[str, tuple[int, ...]]]:
-    """The name and the bracketed indices of each statement."""
+    """Lists the name and the bracketed indices of each QASM statement."""
     text = re.sub(r"//.*|\bgate\s[^{}]*\{[^{}]*\}", "", qasm)
     return [
         (
@@ -126,6 +139,7 @@ def _statements(qasm: str) -> list[tuple[str, tuple[int, ...]]]:
 def _pulses(
     gates: Iterable[tuple[str, tuple[int, ...]]],
 ) -> Counter[tuple[int, ...]]:
+    """Counts the gates that take a pulse, on each set of qubits."""
     return Counter(
         tuple(sorted(qubits))
         for name, qubits in gates

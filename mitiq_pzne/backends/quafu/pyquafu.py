@@ -1,7 +1,9 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The older platform, through pyquafu's accounts and circuits.
+"""Talks to the older Quafu platform, with pyquafu's accounts and circuits.
+
+``QuafuExecutor`` uses this service when pyquafu is the installed client.
 
 ``quafu.Task`` is not used: it evaluates replies as Python, waits without a
 time-out, and can raise after the task was accepted. The same forms are posted
@@ -15,7 +17,7 @@ import re
 from collections.abc import Sequence
 from http import HTTPStatus
 from types import ModuleType
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple
 from urllib.parse import urlencode, urlsplit
 
 from .chip import Chip
@@ -45,32 +47,13 @@ from .service import (
 _WAITING = (0, 1, 5)  # Queued, running, pending.
 _COMPLETED = 2
 _ENDED = {3: "it was cancelled", 4: "it failed"}
+_STATUSES = (*_WAITING, _COMPLETED, *_ENDED)
 _ACCOUNT_ERRORS = (201, 205, 400)
 _CIRCUIT_ERRORS = (5001, 5004)
 _SERVER_ERROR = 5003
 _BAD_LOGIN = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 # These chips run more gates than they list, and pyquafu does not check them.
 _INCOMPLETE_GATE_LISTS = ("ScQ-P156", "ScQ-P106")
-
-
-class _Account(Protocol):
-    """What is read of ``quafu.User``: the token, and where to post."""
-
-    api_token: str
-    priority: int
-    url: str
-    backends_api: str
-    chip_api: str
-    exec_async_api: str
-    exec_recall_api: str
-
-
-class _Response(Protocol):
-    """What is read of a response of ``requests``."""
-
-    status_code: int
-
-    def json(self) -> Reply: ...
 
 
 class _Delay(NamedTuple):
@@ -85,7 +68,10 @@ class _Delay(NamedTuple):
 
 
 class PyquafuService(Service):
-    """One task a circuit, and no way to ask whether a submission arrived."""
+    """Sends each circuit as a job of its own.
+
+    This platform has no way to ask whether a submission arrived.
+    """
 
     client = "pyquafu"
 
@@ -105,7 +91,7 @@ class PyquafuService(Service):
         self._system_id: object = None
 
     def _listing(self) -> Reply:
-        """The backend's row in the platform's list."""
+        """Asks for the backend's row in the platform's list."""
         listing = self._post(self._user.backends_api, {})
         rows = parsed(
             lambda: {row["system_name"]: row for row in listing["data"]},
@@ -129,6 +115,7 @@ class PyquafuService(Service):
         return parsed(lambda: self._chip(row, info), "the chip's data")
 
     def _chip(self, row: Reply, info: Reply) -> Chip:
+        """Builds the description of the chip from the two replies."""
         self._system_id = row["system_id"]
         pairs = [
             [int(re.findall(r"\d+", end)[0]) for end in label.split("_")]
@@ -167,6 +154,7 @@ class PyquafuService(Service):
         return identifier(reply.get("task_id"), self._user.api_token)
 
     def _qasm(self, program: Program) -> str:
+        """Writes a program in pyquafu's own dialect of QASM."""
         circuit = self._quafu.QuantumCircuit(
             max(program.qubits) + 1, len(program.columns)
         )
@@ -196,11 +184,7 @@ class PyquafuService(Service):
     def fetch(self, job: str, index: int) -> Outcome | None:
         reply = self._recall(job)
         status = reply.get("status")
-        if type(status) is not int or status not in (
-            *_WAITING,
-            _COMPLETED,
-            *_ENDED,
-        ):
+        if type(status) is not int or status not in _STATUSES:
             raise Malformed(f"its status is unknown: {self._quoted(status)}")
         if status in _WAITING:
             return None
@@ -211,6 +195,7 @@ class PyquafuService(Service):
         return Outcome(counts, reply.get("openqasm"))
 
     def _recall(self, job: str) -> Reply:
+        """Asks for the state and the result of one task."""
         try:
             return self._post(self._user.exec_recall_api, {"task_id": job})
         except Unauthorized:
@@ -226,6 +211,7 @@ class PyquafuService(Service):
         raise refusal
 
     def _post(self, path: str, form: dict[str, object]) -> Reply:
+        """Posts a form, and returns the reply or raises its error."""
         response = self._exchange(path, form)
         if isinstance(response, QuafuError):
             raise response
@@ -248,10 +234,13 @@ class PyquafuService(Service):
             raise Unanswered(f"server error: {self._message(reply)}")
         return reply
 
-    def _exchange(
-        self, path: str, form: dict[str, object]
-    ) -> _Response | QuafuError:
-        """The response, or the error to raise in its place."""
+    def _exchange(self, path: str, form: dict[str, object]) -> Any:
+        """Posts a form over HTTP.
+
+        Returns:
+            The response, or a ``QuafuError`` for the caller to raise. Raised
+            here, it would carry the request and the token.
+        """
         import requests
         from urllib3.exceptions import ConnectTimeoutError
 
@@ -306,7 +295,8 @@ def _check_http(http: int, reading: bool) -> None:
         raise Unanswered(f"HTTP {http}")
 
 
-def _account(quafu: ModuleType, token: str | None) -> _Account:
+def _account(quafu: ModuleType, token: str | None) -> Any:
+    """Makes a ``quafu.User`` from the token, or from the saved account."""
     # Loading a saved account overwrites settings on the class, so give it its
     # own.
     settings = {
@@ -335,7 +325,7 @@ def _account(quafu: ModuleType, token: str | None) -> _Account:
 
 
 def _counts(result: str | dict[str, int]) -> dict[str, int]:
-    """Counts come as the text of a Python dict. Only literals are read."""
+    """Reads counts, which come as the text of a dict, without running it."""
     return {
         **(ast.literal_eval(result) if isinstance(result, str) else result)
     }

@@ -1,7 +1,9 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The current platform, through quafu-sdk's credentials and transport.
+"""Talks to the current Quafu platform, with quafu-sdk's login and transport.
+
+``QuafuExecutor`` uses this service when quafu-sdk is the installed client.
 
 ``Client.submit`` picks an idempotency key that cannot be saved, and
 ``Job.results`` waits for a whole job with fixed time-outs. So the same
@@ -38,15 +40,15 @@ from .service import (
     quoted,
 )
 
-# Small enough that the end of a quota refuses little, and that a body stays
-# small.
+# The most tasks in a job. A job is refused whole when the quota runs out, so
+# small ones waste less of it. They also keep a request small.
 _JOB_SIZE = 50
 _JOB_ENDED = ("Finished", "PartiallyFinished", "Failed", "Cancelled")
 _SIZE_ERRORS = ("payload_too_large", "job_too_large")
 
 
 class SdkService(Service):
-    """Jobs of many circuits, each with a key that makes a repeat harmless."""
+    """Sends jobs of many circuits, each with an idempotency key."""
 
     client = "quafu-sdk"
     # How long the platform keeps a key is not published. The client's own
@@ -130,7 +132,7 @@ class SdkService(Service):
         return status.get(self._backend) == "offline"
 
     def _quota_kind(self) -> str:
-        """Which of the account's three quotas the backend counts against."""
+        """Names which of the account's three quotas this backend uses."""
         if self._backend == "sim" or self._backend.endswith("-sim-jiuding"):
             return "sim"
         return "noisy" if self._backend.endswith("-sim") else "real"
@@ -208,6 +210,7 @@ class SdkService(Service):
         )
 
     def _request(self, method: str, path: str, **options: object) -> Reply:
+        """Makes one request, and returns the reply or raises its error."""
         self._check_login()
         try:
             return self._client._request(
@@ -226,7 +229,12 @@ class SdkService(Service):
         raise failure
 
     def _translate(self, error: Exception, reading: bool) -> QuafuError:
-        """One of the client's errors, as what it is safe to do next."""
+        """Turns an error of the client into the matching one of ``errors``.
+
+        Args:
+            error: What quafu-sdk raised.
+            reading: Whether the request only read, and so created no task.
+        """
         quafu, text = self._quafu, quoted(error, self._token)
         details = vars(error)
         http, body = details["status"] or 0, details["body"]
@@ -262,6 +270,7 @@ class SdkService(Service):
 
 
 def _unfinished(status: Reply) -> int:
+    """Counts the tasks that are queued or running, from a job's status."""
     if status["status"] in _JOB_ENDED:
         return 0
     return int(status["counts"]["queued"]) + int(status["counts"]["running"])

@@ -1,13 +1,17 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What the executor needs from a platform, and the choice of client."""
+"""Defines what the executor needs from a platform, and finds the client.
+
+``sdk`` and ``pyquafu`` implement ``Service``. They share the helpers here,
+which keep the token out of every message.
+"""
 
 import importlib
 import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
 from typing import NamedTuple, TypeVar
 
@@ -23,7 +27,7 @@ CLIENT_ERRORS = range(400, 500)
 TOKEN_VARIABLE = "QUAFU_API_KEY"
 NEW_TOKEN = f"Pass a valid token=, or set {TOKEN_VARIABLE}"
 
-# So many characters of a server's message are quoted.
+# At most this many characters of a server's message are quoted.
 _LONGEST_QUOTE = 400
 
 #: A JSON object from a server. Read it inside ``parsed``: it can be anything.
@@ -88,24 +92,40 @@ class Service(ABC):
         """Asks whether the platform now lists the backend as offline."""
 
     def quota(self) -> Quota | None:
-        """What the account has left, if the platform has a way to ask."""
+        """Asks what the account has left; ``None`` if it cannot be known."""
         return None
 
     def unfinished(self, job: str) -> int | None:
-        """How many of a job's tasks wait or run, if one request can tell."""
+        """Asks how many of a job's tasks have not ended, if it can."""
         return None
 
     @abstractmethod
     def submit(self, tasks: Sequence[JobItem], name: str, key: str) -> str:
-        """Queues up to ``Chip.job_size`` tasks uncompiled; gives the id."""
+        """Queues one job, and asks the platform not to compile it.
+
+        Args:
+            tasks: At most ``Chip.job_size`` tasks.
+            name: The job's name on the website.
+            key: An idempotency key, if the platform takes one.
+
+        Returns:
+            The job's id.
+        """
 
     @abstractmethod
     def fetch(self, job: str, index: int) -> Outcome | None:
-        """The outcome of one task, or ``None`` while it waits or runs."""
+        """Asks for the task at ``index`` in the job with the id ``job``.
+
+        Returns:
+            Its outcome, or ``None`` while it waits or runs.
+
+        Raises:
+            Ended: If it failed or was cancelled.
+        """
 
 
 def installed_client() -> ModuleType:
-    """The ``quafu`` module, which either client may have installed."""
+    """Imports the ``quafu`` module, which both clients install."""
     try:
         module = importlib.import_module("quafu")
     except ModuleNotFoundError as error:
@@ -125,11 +145,17 @@ def installed_client() -> ModuleType:
     return module
 
 
-def retried(read: Callable[[], _T], pause: float) -> _T:
-    """Repeats a request that changes nothing until it is answered."""
+def attempts(pause: float) -> Iterator[int]:
+    """Counts the tries of a request, with a doubling pause between them."""
     for attempt in range(ATTEMPTS):
         if attempt:
             time.sleep(pause * 2 ** (attempt - 1))
+        yield attempt
+
+
+def retried(read: Callable[[], _T], pause: float) -> _T:
+    """Repeats a request that changes nothing until it is answered."""
+    for _ in attempts(pause):
         try:
             return read()
         except (Unreachable, Unanswered) as error:
@@ -142,7 +168,12 @@ def retried(read: Callable[[], _T], pause: float) -> _T:
 
 
 def parsed(read: Callable[[], _T], what: str) -> _T:
-    """Runs a parser, and reports a misshapen reply without quoting it."""
+    """Runs a parser, and reports a malformed reply without quoting it.
+
+    Args:
+        read: Picks what is needed out of a server's reply.
+        what: The name of that reply, for the error message.
+    """
     try:
         return read()
     except (LookupError, TypeError, ValueError, AttributeError, SyntaxError):
@@ -154,7 +185,7 @@ def parsed(read: Callable[[], _T], what: str) -> _T:
 
 
 def identifier(value: object, token: str) -> str:
-    """A task or job id from a reply, fit to be saved and shown."""
+    """Checks that an id from a reply is safe to save and to show."""
     text = str(value) if type(value) in (str, int) else ""
     if not re.fullmatch(r"[!-~]{1,200}", text) or token in text:
         raise Malformed("the reply has no task id")
@@ -162,7 +193,7 @@ def identifier(value: object, token: str) -> str:
 
 
 def quoted(text: object, token: str) -> str:
-    """A server's words on one short line. Servers may echo the token."""
+    """Shortens a server's message to one line, and removes the token."""
     clean = re.sub(r"qf_\w+", "[token]", str(text).replace(token, "[token]"))
     printable = "".join(
         c if c.isprintable() else " " for c in clean[:_LONGEST_QUOTE]

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Sending each task once, whatever happened to the run before."""
+"""Sends each task exactly once, even if an earlier run was interrupted.
+
+``QuafuExecutor.stream`` makes a ``Submission`` for each batch, calls
+``settle`` for the jobs that were left in doubt, and then calls ``send``.
+"""
 
 import time
 import uuid
@@ -10,14 +14,20 @@ from collections.abc import Mapping, Sequence
 from .chip import Chip
 from .errors import QuafuError, Refused, TooLarge, Unanswered, Unreachable
 from .notes import Note, Notes
-from .service import ATTEMPTS, JobItem, Service
+from .service import JobItem, Service, attempts
 
-# So much of a job's key goes into its name, to tell it apart on the website.
+# This many characters of a job's key tell its name apart on the website.
 _KEY_IN_NAME = 8
 
 
 class Submission:
     """The tasks of one batch, sorted by what their notes say.
+
+    Args:
+        service, chip: The platform, and the backend that the tasks are for.
+        tasks: The whole batch, including what an earlier run has sent.
+        notes: The job records of those tasks.
+        recover: The user's answers for jobs in doubt; see ``QuafuExecutor``.
 
     Attributes:
         unsent: Tasks that still have to be sent.
@@ -44,6 +54,7 @@ class Submission:
             self._sort(task)
 
     def _sort(self, task: JobItem) -> None:
+        """Files a task as unsent, queued or in doubt, by its note."""
         note = self._note(task)
         if note.get("state", "void") == "void" or (
             self._recover.get(note["name"], "") is None
@@ -62,7 +73,7 @@ class Submission:
             self._unconfirmed.setdefault(note["name"], []).append(task)
 
     def queued(self) -> list[JobItem]:
-        """The tasks that are known to be in the queue."""
+        """Lists the tasks that are known to be in the queue."""
         unsent = {task.position for task in self.unsent}
         return [
             task
@@ -142,9 +153,7 @@ class Submission:
         """
         note = self._note(tasks[0])
         failure: QuafuError | None = None
-        for attempt in range(ATTEMPTS):
-            if attempt:
-                time.sleep(pause * 2 ** (attempt - 1))
+        for _ in attempts(pause):
             if lost_answer and not self._can_replay(note):
                 break
             try:
@@ -167,6 +176,7 @@ class Submission:
         return failure
 
     def _can_replay(self, note: Note) -> bool:
+        """Tells whether the platform still remembers this job's key."""
         return 0 <= time.time() - note["time"] < self._service.replay_window
 
     def _note(self, task: JobItem) -> Note:
@@ -176,6 +186,7 @@ class Submission:
         self._notes.change((task.position for task in tasks), changes)
 
     def _target(self, task: JobItem) -> dict[str, object]:
+        """Describes what a task is sent for, which a resumed run checks."""
         return {
             "client": self._service.client,
             "backend": self._chip.name,

@@ -14,13 +14,15 @@ from mitiq.zne.scaling import fold_global
 from quafu_chip import probabilities
 
 from mitiq_pzne.backends.quafu import QuafuError
-from mitiq_pzne.backends.quafu.lowering import Layout, lower
+from mitiq_pzne.backends.quafu.lowering import lower, read_layout
 
 a, b, c = LINE = cirq.LineQubit.range(3)
 
 
 def lowered(*operations, qubits=None):
-    return lower(cirq.Circuit(operations, cirq.measure(*LINE)), Layout(qubits))
+    return lower(
+        cirq.Circuit(operations, cirq.measure(*LINE)), read_layout(qubits)
+    )
 
 
 def unitary(program):
@@ -84,14 +86,14 @@ def test_qiskit_gates_keep_their_unitary_and_their_folds():
         qiskit.QuantumRegister(3, "x[0];\nreset q")
     )
     circuit.append(fold.to_gate(), [1, 2])
-    assert count(lower(circuit.measure_all(False), Layout(None)), "cz") == 3
+    assert count(lower(circuit.measure_all(False), None), "cz") == 3
     circuit.sx(0)
     circuit.id(1)
     circuit.barrier()
     circuit.ecr(1, 0)
     circuit.unitary(random_unitary(4, seed=1), [2, 1])
     circuit.ccx(0, 1, 2)
-    program = lower(circuit.measure_all(False), Layout(None))
+    program = lower(circuit.measure_all(False), None)
     assert "reset" not in program.qasm()
     cirq.testing.assert_allclose_up_to_global_phase(
         unitary(program), Operator(circuit).reverse_qargs().data, atol=1e-8
@@ -113,9 +115,9 @@ def test_a_qubit_keeps_its_place_whichever_others_are_present():
     grid = cirq.GridQubit(2, 7)
     for qubit, qubits in ((c, [9, 4, 5]), (grid, {a: 4, grid: 5})):
         circuit = cirq.Circuit(cirq.X(qubit), cirq.measure(qubit))
-        assert lower(circuit, Layout(qubits)).qubits == {5}
+        assert lower(circuit, read_layout(qubits)).qubits == {5}
     with pytest.raises(ValueError, match="pass a dict"):
-        lower(circuit, Layout([4, 5]))
+        lower(circuit, read_layout([4, 5]))
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,7 @@ def test_a_qubit_keeps_its_place_whichever_others_are_present():
 )
 def test_what_hardware_cannot_run_is_refused(operations, cause):
     with pytest.raises(ValueError, match=cause):
-        lower(cirq.Circuit(operations), Layout(None))
+        lower(cirq.Circuit(operations), None)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +157,7 @@ def test_an_altered_circuit_is_noticed(old, new, cause):
 
 def test_the_stand_in_has_the_papers_errors():
     circuit = cirq.Circuit(cirq.CZ(a, b), cirq.measure(a, b))
-    chances = probabilities(lower(circuit, Layout([4, 5])).qasm())
+    chances = probabilities(lower(circuit, read_layout([4, 5])).qasm())
     flip = 0.034 * 8 / 15
     assert chances[:2].sum() == pytest.approx(
         (1 - flip) * 0.9524 + flip * 0.0975
@@ -185,6 +187,6 @@ def test_a_qiskit_delay_keeps_its_length(unit, nanoseconds):
     circuit = pytest.importorskip("qiskit").QuantumCircuit(1)
     circuit.delay(2, 0, unit=unit)
     circuit.measure_all()
-    program = lower(circuit, Layout(None))
+    program = lower(circuit, None)
     delays = [gate.value for gate in program.gates if gate.name == "delay"]
     assert delays == [nanoseconds]
