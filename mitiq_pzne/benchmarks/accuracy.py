@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The default against Mitiq's factories, on many circuits and noises."""
+"""Compares the default with Mitiq's factories, on many circuits and noises."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -16,14 +16,12 @@ from ..data.seeds import draw_seed
 from ..execution.device import Device, Tickets
 from ..factories.purity_factories import AutoPurityFactory
 from ..planning.arguments import PurityChoice
-from .channels import FAITHFUL, MIS_SCALED
+from .channels import GROUPS
 from .comparison import compare_with_zne
 from .report import Report, Rows, run_jobs
 from .scoring import mean_gain, rows_of, summarize
 from .suites import SUITES
 from .unbounded import UnboundedFactory
-
-GROUPS = {"mis-scaled": MIS_SCALED, "faithful": FAITHFUL}
 
 
 class Job(NamedTuple):
@@ -73,6 +71,20 @@ def run(
     tasks: int | None,
     noise: str | None,
 ) -> None:
+    """Runs one suite, and reports the gain under each kind of noise.
+
+    Args:
+        report: Where the tables go.
+        quick: Whether to run only the narrowest circuit, once.
+        seed: Seeds the circuits, the noise and the shots.
+        workers: The number of processes.
+        shots: The total for one run of one method.
+        qubits: The key of a suite in ``SUITES``.
+        purity: How pZNE measures the noise.
+        repeats: The runs of each case; by default the suite's own number.
+        tasks: If given, pZNE plans for a queue with about this many tasks.
+        noise: A key of ``GROUPS``, to run only those kinds of noise.
+    """
     suite = SUITES[qubits]
     cases, repeats = suite.cases, repeats or suite.repeats
     if quick:
@@ -101,6 +113,7 @@ def run(
 
 
 def score(job: Job) -> Rows:
+    """Runs one case by every method, and returns a row for each."""
     rng = np.random.default_rng(job.seed)
     setting = SUITES[job.suite].make(job.noise, job.circuit, job.width, rng)
     # A fit that keeps to ±1 would be flattered by an ideal value there.

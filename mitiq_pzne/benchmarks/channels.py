@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The kinds of noise that the benchmarks simulate, as Pauli errors."""
+"""Defines the kinds of noise that the benchmarks simulate, as Pauli errors.
+
+The simulated devices in ``noise``, ``frames`` and ``stim_device`` ask a
+``Noise`` for the errors that follow each gate.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal
@@ -9,11 +13,15 @@ from typing import Literal
 import cirq
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.arrays import Array, Integers
+from ..data.samples import Samples
 
+# Folding scales these kinds of noise correctly, and the next ones wrongly.
 FAITHFUL = ("faithful", "drift", "coherent")
 MIS_SCALED = ("dearer", "cheaper", "unrepeated", "dephasing")
+GROUPS = {"mis-scaled": MIS_SCALED, "faithful": FAITHFUL}
 
+GROUND = np.array([1.0, 0, 0, 1])  # ⟨I⟩, ⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of |0⟩
 # The chances of reading 0 and 1 correctly.
 READOUT = (0.985, 0.97)
 # By how much a mis-scaled kind of noise departs from what ZNE assumes.
@@ -31,7 +39,12 @@ _PAIR_ERRORS = 15  # the Paulis on two qubits, but for the identity
 
 
 def random_errors(total: float, rng: np.random.Generator) -> Array:
-    """A uniform direction among the 15 errors, as the paper samples them."""
+    """Draws the chances of the 15 two-qubit Pauli errors, as the paper does.
+
+    Args:
+        total: The chance of any error.
+        rng: Draws a uniform direction among the errors.
+    """
     weights = abs(rng.normal(size=_PAIR_ERRORS))
     return np.asarray(total * weights / weights.sum())
 
@@ -79,27 +92,31 @@ class Noise:
         self.at_end: Array = (once if kind == "unrepeated" else 0) * _MIXED
 
     def one_qubit(self, swing: float) -> float:
-        """The chance of a depolarizing error after a one-qubit gate."""
+        """Returns the chance of depolarizing after a one-qubit gate."""
         return swing * self.rate * _ONE_QUBIT_SHARE
 
     def two_qubit(self, pair: Pair, copy: Copy, swing: float) -> Array:
-        """The chances of IX, IY, ... ZZ after a two-qubit gate."""
+        """Returns the chances of IX, IY, ... ZZ after a two-qubit gate."""
         cost = self._inverse_cost if copy == "inverse" else 1.0
         return swing * cost * self._errors[pair]
 
 
 def numbers(qubits: Iterable[cirq.Qid]) -> tuple[int, ...]:
-    """The numbers of line qubits, which all benchmark circuits use."""
+    """Returns the indices of line qubits, which all benchmark circuits use."""
     return tuple(q.x for q in qubits if isinstance(q, cirq.LineQubit))
 
 
 def is_inverse(gate: cirq.Gate | None) -> bool:
-    """Whether a fold made this gate. Benchmark circuits have no such gate."""
+    """Tells whether folding made a gate: no other has a negative exponent."""
     return bool(getattr(gate, "exponent", 1) < 0)
 
 
 def copies(gates: Sequence[tuple[Pair, bool]]) -> list[Copy]:
-    """Which copy each two-qubit gate is, from its pair and ``is_inverse``."""
+    """Tells which copy of a folded gate each two-qubit gate is.
+
+    Args:
+        gates: In time order, the qubits of each gate and its ``is_inverse``.
+    """
     found: list[Copy] = []
     inverted: set[Pair] = set()
     for pair, inverse in gates:
@@ -110,3 +127,18 @@ def copies(gates: Sequence[tuple[Pair, bool]]) -> list[Copy]:
             found.append("repeat" if pair in inverted else "first")
             inverted.discard(pair)
     return found
+
+
+def bitstrings(width: int) -> Integers:
+    """Lists all outcomes as 2ⁿ × n bits, the first bit most significant."""
+    return np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
+
+
+def draw_shots(
+    chances: Array, shots: int | None, rng: np.random.Generator
+) -> Samples:
+    """Draws shots from the 2ⁿ probabilities of the outcomes."""
+    chances = chances.clip(0)  # rounding can leave one slightly negative
+    counts = rng.multinomial(shots or 0, chances / chances.sum())
+    width = len(chances).bit_length() - 1
+    return Samples.from_bits(bitstrings(width), counts)

@@ -1,7 +1,9 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Benchmark circuits, each with an observable well inside its range.
+"""Draws the narrow benchmark circuits, each with an observable.
+
+``suites`` runs them. Each observable is well inside its range.
 
 The depths and the ranges of angles in each function are that family's
 definition. Changing one changes the published figures.
@@ -22,12 +24,48 @@ _WANTED_SIZE, _CANDIDATES = 0.65, 3
 def zz_rotation(
     a: cirq.Qid, b: cirq.Qid, angle: float
 ) -> list[cirq.Operation]:
+    """Writes exp(−i·angle·ZZ/2) as two CNOTs and a rotation."""
     return [cirq.CNOT(a, b), cirq.rz(angle).on(b), cirq.CNOT(a, b)]
 
 
 def bricks(qubits: list[cirq.LineQubit]) -> list[tuple[cirq.Qid, cirq.Qid]]:
+    """Pairs up the neighbours of a chain: the even bonds, then the odd."""
     pairs = list(itertools.pairwise(qubits))
     return [*pairs[::2], *pairs[1::2]]
+
+
+def trotter_steps(
+    qubits: list[cirq.LineQubit], field: float, coupling: float, steps: int
+) -> cirq.Circuit:
+    """Builds Trotter steps of a transverse-field Ising chain."""
+    step: list[cirq.OP_TREE] = [
+        cirq.rx(field).on_each(qubits),
+        [zz_rotation(a, b, coupling) for a, b in bricks(qubits)],
+    ]
+    return cirq.Circuit([step] * steps)
+
+
+def ansatz(
+    qubits: list[cirq.LineQubit],
+    layers: int,
+    tilt: float,
+    rng: np.random.Generator,
+) -> cirq.Circuit:
+    """Builds a hardware-efficient ansatz at random angles.
+
+    Args:
+        qubits: The chain.
+        layers: The number of layers of CZs. Rotations surround each.
+        tilt: The standard deviation of the angles about Y.
+        rng: Draws the angles.
+    """
+    circuit = cirq.Circuit()
+    for layer in range(layers + 1):
+        circuit.append(cirq.ry(rng.normal(0, tilt)).on(q) for q in qubits)
+        circuit.append(cirq.rz(rng.normal(0, 0.8)).on(q) for q in qubits)
+        if layer < layers:
+            circuit.append(cirq.CZ(a, b) for a, b in bricks(qubits))
+    return circuit
 
 
 def strongest(
@@ -35,7 +73,14 @@ def strongest(
     rng: np.random.Generator,
     among: Sequence[cirq.Qid] | None = None,
 ) -> cirq.PauliSum:
-    """A term on one or two neighbours, from the three nearest to ±0.65."""
+    """Draws a term from the three whose ideal size is nearest to 0.65.
+
+    Args:
+        circuit: The noiseless circuit.
+        rng: Draws the term.
+        among: The qubits to choose from; by default all. A term acts on one of
+            them, or on two neighbours.
+    """
     qubits = sorted(circuit.all_qubits())
     paulis, among = (cirq.X, cirq.Y, cirq.Z), among or qubits
     terms: list[cirq.PauliString[cirq.Qid]] = [
@@ -47,10 +92,8 @@ def strongest(
         for p in paulis
         for r in paulis
     ]
-    state, order = (
-        cirq.final_state_vector(circuit),
-        {q: i for i, q in enumerate(qubits)},
-    )
+    state = cirq.final_state_vector(circuit)
+    order = {q: i for i, q in enumerate(qubits)}
     values = [
         t.expectation_from_state_vector(
             state, order, check_preconditions=False
@@ -65,22 +108,15 @@ def ising(width: int, rng: np.random.Generator) -> Case:
     """Trotter steps of a transverse-field Ising chain; its magnetisation."""
     qubits = cirq.LineQubit.range(width)
     field, coupling = rng.uniform(0.25, 0.45), rng.uniform(0.3, 0.9)
-    step: list[cirq.OP_TREE] = [
-        cirq.rx(field).on_each(qubits),
-        [zz_rotation(a, b, coupling) for a, b in bricks(qubits)],
-    ]
-    return cirq.Circuit([step] * 3), cirq.PauliSum.from_pauli_strings(
+    spins = cirq.PauliSum.from_pauli_strings(
         [cirq.Z(q) / width for q in qubits]
     )
+    return trotter_steps(qubits, field, coupling, 3), spins
 
 
 def variational(width: int, rng: np.random.Generator) -> Case:
     """A hardware-efficient ansatz at random angles."""
-    qubits, circuit = cirq.LineQubit.range(width), cirq.Circuit()
-    for layer in range(5):
-        circuit.append(cirq.ry(rng.normal(0, 0.8)).on(q) for q in qubits)
-        circuit.append(cirq.rz(rng.normal(0, 0.8)).on(q) for q in qubits)
-        circuit.append(cirq.CZ(a, b) for a, b in bricks(qubits) if layer < 4)
+    circuit = ansatz(cirq.LineQubit.range(width), 4, 0.8, rng)
     return circuit, strongest(circuit, rng)
 
 
@@ -135,9 +171,8 @@ def qaoa(width: int, rng: np.random.Generator) -> Case:
     """Two rounds of QAOA for the largest cut of a chain, as in QASMBench."""
     qubits = cirq.LineQubit.range(width)
     circuit = cirq.Circuit(cirq.H.on_each(qubits))
-    for gamma, beta in np.array([[0.6, -1.1], [1.1, -0.6]]) + rng.normal(
-        0, 0.1, (2, 2)
-    ):
+    angles = np.array([[0.6, -1.1], [1.1, -0.6]]) + rng.normal(0, 0.1, (2, 2))
+    for gamma, beta in angles:
         circuit.append(
             [
                 [zz_rotation(a, b, gamma) for a, b in bricks(qubits)],

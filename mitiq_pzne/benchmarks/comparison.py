@@ -1,13 +1,17 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""pZNE against Mitiq's factories, on equal terms."""
+"""Compares pZNE with Mitiq's factories, at equal shots and with equal care.
+
+``compare_with_zne`` is public. The benchmarks call it, and also its parts.
+"""
 
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from types import MappingProxyType
+from typing import Any
 
 import cirq
 import numpy as np
@@ -22,7 +26,7 @@ from mitiq.zne.inference import (
 from mitiq.zne.scaling import fold_gates_at_random
 from tabulate import tabulate
 
-from ..circuits.frontend import ScaleNoise
+from ..circuits.frontend import ScaleNoise, gates
 from ..data.arrays import Array
 from ..data.checks import check_count
 from ..data.seeds import draw_seed
@@ -39,12 +43,10 @@ from ..planning.arguments import (
 from ..planning.request import Request
 from ..purity.values import ValuesOnly
 from ..pzne import run_pzne
+from ..report.result import PZNEResult
 
-PZNE, RAW, DEFAULT = (
-    "pZNE",
-    "unmitigated",
-    "Richardson 1,2,3 (Mitiq's default)",
-)
+PZNE, RAW = "pZNE", "unmitigated"
+DEFAULT = "Richardson 1,2,3 (Mitiq's default)"
 _SCALES = ((1.0, 2.0, 3.0), (1.0, 3.0, 5.0))
 _MAX_IDEAL_QUBITS = 20
 
@@ -73,28 +75,24 @@ class Comparison:
         return errors[abs(errors) <= 2 * self.size]
 
     def failures(self, method: str) -> int:
-        """Runs with no answer, or one off by more than the whole range."""
+        """Counts runs with no answer, or one off by over the whole range."""
         return len(self.estimates[method]) - len(self._errors(method))
 
     def rmse(self, method: str) -> float:
-        """The RMSE without failed runs, which flatters a method that fails."""
+        """Computes the RMSE. Failed runs are left out, which flatters it."""
         errors = self._errors(method)
-        return (
-            float(np.sqrt(np.mean(errors**2))) if len(errors) else float("inf")
-        )
+        return float(np.sqrt(np.mean(errors**2))) if len(errors) else np.inf
 
     def bias(self, method: str) -> float:
+        """Computes the mean error of the runs that did not fail."""
         errors = self._errors(method)
         return float(errors.mean()) if len(errors) else float("nan")
 
     @property
     def coverage(self) -> float:
         """The share of pZNE's intervals that hold the ideal value."""
-        return float(
-            np.mean(
-                [low <= self.ideal <= high for low, high in self.intervals]
-            )
-        )
+        holds = [low <= self.ideal <= high for low, high in self.intervals]
+        return float(np.mean(holds))
 
     def __str__(self) -> str:
         rows = [
@@ -145,6 +143,9 @@ def compare_with_zne(
         seed: Makes the plans reproducible.
         factory, purity: For pZNE alone.
         scale_noise, twirl, readout, light_cone: For all methods.
+
+    Returns:
+        Every method's estimates. Print it for a table of their errors.
     """
     check_count("repeats", repeats or 0, 1)
     if observable is None:
@@ -210,6 +211,20 @@ def compare_with_zne(
     )
 
 
+def run_quietly(
+    circuit: QPROGRAM,
+    executor: ExecutorLike,
+    observable: ObservableLike,
+    **options: Any,
+) -> PZNEResult:
+    """Calls ``run_pzne`` with no progress bar and no warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return run_pzne(
+            circuit, executor, observable, progress=False, **options
+        )
+
+
 def plain_values(
     request: Request, executor: ExecutorLike, scales: tuple[float, ...]
 ) -> tuple[list[float], int]:
@@ -228,7 +243,17 @@ def plain_values(
 def mitiq_fits(
     scales: tuple[float, ...], values: list[float], asymptote: float
 ) -> dict[str, float]:
-    """What each of Mitiq's factories makes of some values; NaN if it fails."""
+    """Extrapolates one set of values with each of Mitiq's factories.
+
+    Args:
+        scales: The noise scale factors.
+        values: The expectation value at each of them.
+        asymptote: The value at infinite noise, for the fit that takes one.
+
+    Returns:
+        The zero-noise value by the name of the method, or NaN if its fit
+        fails. At scales 1, 3, 5, the unmitigated value is included.
+    """
     fits: dict[str, Callable[..., float]] = {
         "Richardson": RichardsonFactory.extrapolate,
         "linear": LinearFactory.extrapolate,
@@ -249,12 +274,9 @@ def mitiq_fits(
 
 
 def ideal_value(request: Request) -> float:
-    """The observable on the noiseless state."""
-    frontend, observable, qubits = (
-        request.frontend,
-        request.observable,
-        request.qubits,
-    )
+    """Simulates the observable's value on the noiseless state."""
+    frontend, qubits = request.frontend, request.qubits
+    observable = request.observable
     assert observable is not None
     if len(qubits) > _MAX_IDEAL_QUBITS:
         raise ValueError(
@@ -264,9 +286,7 @@ def ideal_value(request: Request) -> float:
     state = cirq.one_hot(
         index=(0,) * len(qubits), shape=(2,) * len(qubits), dtype=complex
     )
-    for op in (
-        op for layer in frontend.layers for op in layer if op.kind == "gate"
-    ):
+    for op in gates(frontend.layers):
         if len(matrices := frontend.unitaries(op)) != 1:
             raise ValueError(
                 f"The gate {frontend.name(op)} has no fixed matrix. Pass"

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""How often the 95% interval holds, for every kind of run."""
+"""Measures how often the interval holds, for every kind of run."""
 
 import itertools
 import warnings
@@ -26,11 +26,11 @@ from .coverage_cases import (
     draw_noise,
 )
 from .report import Report, run_jobs
+from .scoring import CLEARLY
 
 _FACTORS = ("method", "qubits", "shots", "noise")
 _LEAST_COVERAGE = 0.9
 _SIGNIFICANCE = 0.01
-_CLEARLY = 1.25  # a ratio of RMSEs that a user would notice
 _QUICK_SHARE, _QUICK_QUBITS = 12, 3  # one run in so many, on up to so many
 _ROUNDING = 1e-6  # of a simulator in single precision
 _MOST_FACTORS = 2  # that define one cell
@@ -64,7 +64,7 @@ class Trial(NamedTuple):
 
 
 def plan(seed: int, quick: bool = False) -> list[Job]:
-    """For each method and width, runs that cycle through the other factors."""
+    """Lists runs for each method and width, cycling through other factors."""
     jobs = []
     for name, method in METHODS.items():
         for width, count in method.runs.items():
@@ -81,7 +81,11 @@ def plan(seed: int, quick: bool = False) -> list[Job]:
 
 
 def results(job: Job) -> Iterator[tuple[str, float, PZNEResult]]:
-    """Each kind of observable that a run gives, its ideal value and result."""
+    """Runs one job, and reuses its shots for other observables if it can.
+
+    Yields:
+        The kind of each observable, its ideal value, and the result.
+    """
     rng, method = np.random.default_rng(job.seed), METHODS[job.method]
     case = draw_case(job.qubits, job.mirrored, rng)
     is_whole = method.purity != "echo" and not method.light_cone
@@ -113,7 +117,10 @@ def results(job: Job) -> Iterator[tuple[str, float, PZNEResult]]:
 
 
 def score(job: Job, kind: str, ideal: float, result: PZNEResult) -> Trial:
-    """Where ZNE's exponential fit fails, Richardson's stands for it."""
+    """Scores one result against the ideal value.
+
+    ZNE is the exponential fit, or Richardson's where that fails.
+    """
     diagnostics, (low, high) = result.diagnostics, result.interval
     zne = diagnostics.zne_exponential
     if zne is None:
@@ -134,7 +141,7 @@ def score(job: Job, kind: str, ideal: float, result: PZNEResult) -> Trial:
 
 
 def trials(job: Job) -> list[Trial]:
-    """The scores of one run; none if pZNE refuses it."""
+    """Scores the observables of one run; none if pZNE refuses it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PZNEWarning)
         try:
@@ -171,17 +178,16 @@ class Cell:
         if len(noisy.trials) < 2:
             return False
         own = noisy._squares("error")
+        others = map(noisy._squares, ("unmitigated_error", "zne_error"))
         return all(
-            own.mean() > _CLEARLY**2 * rival.mean()
-            and (own - rival).mean()
-            > 2 * (own - rival).std(ddof=1) / np.sqrt(len(own))
-            for rival in map(
-                noisy._squares, ("unmitigated_error", "zne_error")
-            )
+            own.mean() > CLEARLY**2 * other.mean()
+            and (own - other).mean()
+            > 2 * (own - other).std(ddof=1) / np.sqrt(len(own))
+            for other in others
         )
 
     def row(self) -> dict[str, object]:
-        """Its line of a table. Errors are medians of their sizes."""
+        """Makes the cell's line of a table, with median absolute errors."""
 
         def median(field: str) -> float:
             return float(np.median(np.sqrt(self._squares(field))))
@@ -199,7 +205,7 @@ class Cell:
 
 
 def group(found: Sequence[Trial], factors: Sequence[str]) -> list[Cell]:
-    """One cell for each combination of the factors' values."""
+    """Makes one cell for each combination of the factors' values."""
     groups = defaultdict(list)
     for trial in found:
         name = ", ".join(f"{f} {getattr(trial, f)}" for f in factors)
@@ -208,7 +214,7 @@ def group(found: Sequence[Trial], factors: Sequence[str]) -> list[Cell]:
 
 
 def cells(found: Sequence[Trial]) -> list[Cell]:
-    """Each kind of observable, alone and by every one or two other factors.
+    """Groups trials by observable, and by up to two other factors.
 
     No cell holds two observables of one run, so its trials are independent.
     """

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What the coverage sweep runs: circuits, noise, and ways to measure."""
+"""Draws the circuits, the noise and the executors of the coverage sweep.
+
+``coverage`` runs every row of ``METHODS`` on them.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -10,15 +13,15 @@ from functools import lru_cache
 
 import cirq
 import numpy as np
-from numpy.typing import NDArray
 
 from ..backends.cirq_executor import CirqExecutor
 from ..backends.seeded import DEFAULT_SHOTS
+from ..data.arrays import Matrix
 from ..data.seeds import draw_seed
 from ..planning.arguments import PurityChoice
 from ..purity import Exact, Replica
+from .channels import READOUT
 
-Matrix = NDArray[np.complex128]
 Noise = Callable[[cirq.Operation], list[cirq.Operation]]
 
 SHOTS = (3_000, 40_000, 600_000)
@@ -32,7 +35,6 @@ NOISES = {
     "strong": 0.8,
     "past the floor": 4.0,
 }
-_READOUT = (0.985, 0.97)
 _ONE_QUBIT_SHARE = 0.1  # of a two-qubit gate's error
 # The circuits are short, to be cheap, so each of their rotations and CZs
 # stands for many gates. Any other, such as a change of basis, is one gate.
@@ -64,7 +66,7 @@ class Case:
 
 
 def draw_case(width: int, mirrored: bool, rng: np.random.Generator) -> Case:
-    """Layers of random rotations and CZs.
+    """Draws layers of random rotations and CZs, and their observables.
 
     A mirrored circuit undoes them, and so has terms at 0 and ±1. The terms
     of another lie inside their range.
@@ -79,8 +81,8 @@ def draw_case(width: int, mirrored: bool, rng: np.random.Generator) -> Case:
         circuit.append(cirq.CZ(*pair) for pair in pairs[::2] + pairs[1::2])
     if mirrored:
         circuit += cirq.inverse(circuit)
-        turns = (cirq.X, cirq.H, cirq.X**0.5)
-        circuit.append(turns[rng.integers(3)](q) for q in qubits)
+        endings = (cirq.X, cirq.H, cirq.X**0.5)
+        circuit.append(endings[rng.integers(3)](q) for q in qubits)
     vector = cirq.final_state_vector(circuit, dtype=np.complex128)
 
     paulis = (cirq.X, cirq.Y, cirq.Z)
@@ -119,7 +121,16 @@ def draw_case(width: int, mirrored: bool, rng: np.random.Generator) -> Case:
 def draw_noise(
     name: str, circuit: cirq.Circuit, rng: np.random.Generator
 ) -> Noise:
-    """A channel for each qubit, stronger after a gate on two."""
+    """Draws a channel for each qubit, which is stronger after a CZ.
+
+    Args:
+        name: A key of ``NOISES``.
+        circuit: The unscaled circuit, whose size sets the error of one gate.
+        rng: Draws how each qubit's error is split between X, Y and Z.
+
+    Returns:
+        A function that gives the channels after an operation.
+    """
     qubits = sorted(circuit.all_qubits())
     shares = {1: _ONE_QUBIT_SHARE if len(qubits) > 1 else 1.0, 2: 0.5}
     sizes = [len(op.qubits) for op in circuit.all_operations()]
@@ -159,7 +170,7 @@ class Bench:
     def counts(self) -> object:
         """An executor of bitstrings, with readout error."""
         seed = draw_seed(self.rng)
-        return CirqExecutor(self.noise, readout=_READOUT, seed=seed)
+        return CirqExecutor(self.noise, readout=READOUT, seed=seed)
 
     def matrices(self) -> Callable[[cirq.Circuit], Matrix]:
         """An executor of exact density matrices."""

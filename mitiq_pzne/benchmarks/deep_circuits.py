@@ -1,20 +1,30 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Circuits that are deep enough for one term to depend on every qubit.
+"""Draws circuits that are deep enough for one term to depend on all qubits.
+
+``suites`` and ``devices`` run them.
 
 The depths and the ranges of angles in each function are that family's
 definition. Changing one changes the published figures.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import cirq
 import numpy as np
 
 from ..planning.arguments import make_request
-from .circuits import Case, bricks, fourier, ghz, strongest, zz_rotation
+from .circuits import (
+    Case,
+    ansatz,
+    bricks,
+    fourier,
+    ghz,
+    strongest,
+    trotter_steps,
+    zz_rotation,
+)
 from .engines import FreeFermions
 from .frames import ideal_steps
 
@@ -26,23 +36,14 @@ def ising(width: int, rng: np.random.Generator) -> Case:
     """Trotter steps of the Ising chain, and the spin in its middle."""
     qubits = cirq.LineQubit.range(width)
     field, coupling = rng.uniform(0.2, 0.35), rng.uniform(0.6, 1.0)
-    step: list[cirq.OP_TREE] = [
-        cirq.rx(field).on_each(qubits),
-        [zz_rotation(a, b, coupling) for a, b in bricks(qubits)],
-    ]
-    circuit = cirq.Circuit([step] * (width // 2 + 2))
+    circuit = trotter_steps(qubits, field, coupling, width // 2 + 2)
     return circuit, cirq.PauliSum.wrap(cirq.Z(qubits[width // 2]))
 
 
 def variational(width: int, rng: np.random.Generator) -> Case:
     """A hardware-efficient ansatz at random angles."""
-    qubits, circuit = cirq.LineQubit.range(width), cirq.Circuit()
-    layers = width // 2 + 2
-    for layer in range(layers + 1):
-        circuit.append(cirq.ry(rng.normal(0, 0.4)).on(q) for q in qubits)
-        circuit.append(cirq.rz(rng.normal(0, 0.8)).on(q) for q in qubits)
-        if layer < layers:
-            circuit.append(cirq.CZ(a, b) for a, b in bricks(qubits))
+    qubits = cirq.LineQubit.range(width)
+    circuit = ansatz(qubits, width // 2 + 2, 0.4, rng)
     middle = qubits[width // 2 - 1 : width // 2 + 1]
     return circuit, strongest(circuit, rng, middle)
 
@@ -50,7 +51,7 @@ def variational(width: int, rng: np.random.Generator) -> Case:
 def mirror(width: int, rng: np.random.Generator) -> Case:
     """A random circuit and its inverse, on a tilted product state."""
     qubits = cirq.LineQubit.range(width)
-    turns = [
+    rotations = [
         [
             cirq.PhasedXZGate(
                 x_exponent=x, z_exponent=z, axis_phase_exponent=axis
@@ -62,8 +63,8 @@ def mirror(width: int, rng: np.random.Generator) -> Case:
     couplings = [cirq.CZ(a, b) for a, b in bricks(qubits)]
     circuit = cirq.Circuit(
         [cirq.ry(rng.uniform(0.4, 0.7)).on(q) for q in qubits],
-        [[layer, couplings] for layer in turns],
-        [[couplings, cirq.inverse(layer)] for layer in turns[::-1]],
+        [[layer, couplings] for layer in rotations],
+        [[couplings, cirq.inverse(layer)] for layer in rotations[::-1]],
     )
     a, b = qubits[width // 2 - 1 : width // 2 + 1]
     return circuit, cirq.PauliSum.wrap(cirq.Z(a) * cirq.Z(b))
@@ -87,15 +88,12 @@ DEEP: dict[str, Callable[[int, np.random.Generator], Case]] = {
 }
 
 
-class Solved(NamedTuple):
-    """A circuit too wide for a state vector, with its ideal value."""
-
-    circuit: cirq.Circuit
-    observable: cirq.PauliSum
-    ideal: float
+# A circuit too wide for a state vector, its observable and the ideal value.
+Solved = tuple[cirq.Circuit, cirq.PauliSum, float]
 
 
 def _cone(circuit: cirq.Circuit, observable: cirq.PauliSum) -> int:
+    """Counts the qubits in the light cone of the observable's one term."""
     (cone,) = make_request(circuit, observable).light_cones
     return len(cone.qubits)
 
@@ -114,9 +112,9 @@ def clifford(width: int, rng: np.random.Generator) -> Solved:
     while not body or _cone(body, observable) < _LEAST_CONE:
         for first in (0, 1) * _LAYERS_AT_A_TIME:
             picks = rng.integers(len(choices), size=width)
-            turns = (choices[pick](q) for pick, q in zip(picks, qubits))
+            rotations = (choices[pick](q) for pick, q in zip(picks, qubits))
             pairs = zip(qubits[first::2], qubits[first + 1 :: 2])
-            body.append(cirq.Moment(turns))
+            body.append(cirq.Moment(rotations))
             body.append(cirq.Moment(cirq.CZ(a, b) for a, b in pairs))
     source = term
     for op in reversed(list(body.all_operations())):
@@ -125,7 +123,7 @@ def clifford(width: int, rng: np.random.Generator) -> Solved:
     prepare = {cirq.X: cirq.H, cirq.Y: cirq.X**0.5}
     start = [prepare[p](q) for q, p in source.items() if p in prepare]
     ideal = complex(source.before(start).coefficient).real
-    return Solved(cirq.Circuit(cirq.Moment(start)) + body, observable, ideal)
+    return cirq.Circuit(cirq.Moment(start)) + body, observable, ideal
 
 
 def fermions(width: int, rng: np.random.Generator) -> Solved:
@@ -139,12 +137,12 @@ def fermions(width: int, rng: np.random.Generator) -> Solved:
     observable = cirq.PauliSum.wrap(cirq.Z(qubits[middle]))
     while True:
         fields = rng.normal(0.6, 0.2, width)
-        turn = [cirq.rz(h).on(q) for h, q in zip(fields, qubits)]
+        rotations = [cirq.rz(h).on(q) for h, q in zip(fields, qubits)]
         # Each step widens the light cone by two qubits.
-        circuit = cirq.Circuit([[kick, turn]] * (_LEAST_CONE // 2))
+        circuit = cirq.Circuit([[kick, rotations]] * (_LEAST_CONE // 2))
         weights = FreeFermions(ideal_steps(circuit), width).weights(middle)
         if _INTERIOR[0] < abs(ideal := float(weights.sum())) < _INTERIOR[1]:
-            return Solved(circuit, observable, ideal)
+            return circuit, observable, ideal
 
 
 SOLVED = {family.__name__: family for family in (clifford, fermions)}

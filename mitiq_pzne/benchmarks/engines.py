@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Exact simulators of noisy circuits, for ``FrameDevice``."""
+"""Simulates noisy circuits exactly, as Pauli vectors or as free fermions.
+
+Both classes implement ``frames.Engine``, and ``FrameDevice`` calls them.
+"""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -31,7 +34,16 @@ class PauliVectors:
         self._state: tuple[bytes, Array] = b"", np.empty(0)
 
     def evolved(self, factors: Array, backwards: bool) -> Array:
-        """A product state after the circuit, or an operator before it."""
+        """Takes a product state through the circuit, or an operator back.
+
+        Args:
+            factors: The coefficients of I, X, Y and Z on each qubit, as qubits
+                × 4.
+            backwards: Whether they describe an operator at the end.
+
+        Returns:
+            The Pauli coefficients, with an axis of length 4 for each qubit.
+        """
         factors = factors.astype(np.float32)
         # A qubit joins the vector only when a gate needs it. Axes stay where
         # the last gate left them.
@@ -101,7 +113,7 @@ def _contract(tensor: Array, rows: Sequence[Array] | Array) -> Array:
 
 
 def fused(steps: list[Step]) -> list[tuple[tuple[int, ...], Array]]:
-    """Joins each gate to the one before, where that has all its qubits."""
+    """Multiplies each gate into the one before, if that has all its qubits."""
     joined: list[tuple[tuple[int, ...], Array]] = []
     latest: dict[int, int] = {}
     for qubits, transfer, damping in steps:
@@ -141,7 +153,7 @@ class FreeFermions:
         return np.where(modes // 2 > qubits, 3, on_site)
 
     def weights(self, qubit: int) -> Array:
-        """The weight of each qubit's initial ⟨Z⟩ in this qubit's final ⟨Z⟩."""
+        """Finds how much each qubit's initial ⟨Z⟩ adds to one's final ⟨Z⟩."""
         size = 2 * self._width
         matrix = np.zeros((size, size))
         matrix[2 * qubit, 2 * qubit + 1] = 1

@@ -1,7 +1,9 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A device that simulates a circuit once for all its twirls.
+"""Simulates a noisy circuit once for all its twirls.
+
+``suites`` uses this device for deep and for wide circuits.
 
 Under Pauli noise, twirling changes nothing but the gates that are sent. So
 this device pushes each Pauli gate back through the Clifford gates until it
@@ -10,7 +12,7 @@ makes thousands of runs affordable on 10 qubits, and on 100 free fermions.
 Pauli gates are free of noise here, as where they merge with their neighbours.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple, Protocol
 
@@ -22,14 +24,21 @@ from ..data.arrays import Array
 from ..data.samples import Samples
 from ..execution.device import Device, Tickets
 from ..purity.kernels import transform
-from .channels import READOUT, Noise, copies, is_inverse, numbers
+from .channels import (
+    GROUND,
+    READOUT,
+    Noise,
+    copies,
+    draw_shots,
+    is_inverse,
+    numbers,
+)
 
 _PAULIS = (cirq.I, cirq.X, cirq.Y, cirq.Z)
 # The sign that an error gives each Pauli: − where the two anticommute.
 _SIGNS = np.array(
     [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
 )
-_GROUND = np.array([1.0, 0, 0, 1])  # ⟨I⟩, ⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of |0⟩
 _CONFUSION = np.array(
     [[READOUT[0], 1 - READOUT[1]], [1 - READOUT[0], READOUT[1]]]
 )
@@ -58,12 +67,8 @@ class Engine(Protocol):
         """
 
 
-class EngineType(Protocol):
-    def __call__(self, steps: list[Step], width: int) -> Engine: ...
-
-
 def damping(chances: Array) -> Array:
-    """The factor on each Pauli, from the chances of 3 or 15 Pauli errors."""
+    """Computes the factor on each Pauli, from 3 or 15 chances of error."""
     signs = _SIGNS if len(chances) == len("XYZ") else np.kron(_SIGNS, _SIGNS)
     return np.asarray(signs @ np.append(1 - chances.sum(), chances))
 
@@ -107,7 +112,7 @@ class FrameDevice(Device):
         self,
         noise: Noise,
         width: int,
-        engine: EngineType,
+        engine: Callable[[list[Step], int], Engine],
         rng: np.random.Generator,
     ) -> None:
         super().__init__()
@@ -129,14 +134,10 @@ class FrameDevice(Device):
             chances = self._probabilities(circuit, swing)
             width = len(chances).bit_length() - 1
             read = transform(chances[None], np.array([_CONFUSION] * width))
-            read = read[0].clip(0)
-            tally = self._rng.multinomial(
-                shots[position] or 0, read / read.sum()
-            )
-            bits = np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
-            yield position, Samples.from_bits(bits, tally)
+            yield position, draw_shots(read[0], shots[position], self._rng)
 
     def _probabilities(self, circuit: cirq.Circuit, swing: float) -> Array:
+        """Computes the chance of each outcome, before readout error."""
         gates = self._untwirled(circuit)
         first, gates = self._strip(gates, swing, from_end=False)
         last, gates = self._strip(gates[::-1], swing, from_end=True)
@@ -149,15 +150,12 @@ class FrameDevice(Device):
         if gates:
             readers = readers * damping(self._noise.at_end)
         engine = self._engines[key]
-        return engine.probabilities(first @ _GROUND, measured, readers)
+        return engine.probabilities(first @ GROUND, measured, readers)
 
     def _placed(self, moment: cirq.Moment) -> list[_Placed]:
         if id(moment) not in self._moments:
             placed = [
-                (
-                    _gate(op.gate, is_inverse(op.gate)),
-                    numbers(op.qubits),
-                )
+                (_gate(op.gate, is_inverse(op.gate)), numbers(op.qubits))
                 for op in moment
             ]
             # Holding the moment keeps its id from being used again.
@@ -165,7 +163,7 @@ class FrameDevice(Device):
         return self._moments[id(moment)][1]
 
     def _untwirled(self, circuit: cirq.Circuit) -> list[_Placed]:
-        """The gates in order, with each Pauli as early as it can go."""
+        """Lists the gates, with each Pauli moved as early as it can go."""
         paulis = [_gate(pauli, False) for pauli in _PAULIS]
         frame = [0] * self._width
         kept: list[_Placed] = []
@@ -209,6 +207,7 @@ class FrameDevice(Device):
         return edges, rest
 
     def _steps(self, gates: Sequence[_Placed], swing: float) -> list[Step]:
+        """Pairs each gate with the noise that follows it."""
         noise = self._noise
         which = iter(
             copies([(qs, g.is_inverse) for g, qs in gates if len(qs) > 1])
@@ -232,7 +231,7 @@ def _depolarized(chance: float) -> Array:
 
 
 def ideal_steps(circuit: cirq.Circuit) -> list[Step]:
-    """The gates of a circuit on line qubits, with no noise."""
+    """Lists the gates of a circuit on line qubits, with no noise."""
     return [
         Step(
             numbers(op.qubits),

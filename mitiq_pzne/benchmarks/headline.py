@@ -26,7 +26,7 @@ _Gains = dict[str, Gain]
 
 
 def read(folder: Path) -> dict[tuple[str, int], _Gains]:
-    """The gains of each run of ``accuracy``, by its qubits and shots."""
+    """Reads the gains of each run of ``accuracy``, by its qubits and shots."""
     found = {}
     for qubits in SUITES:
         for path in folder.glob(f"accuracy-{qubits}-auto-*.csv"):
@@ -42,7 +42,7 @@ def read(folder: Path) -> dict[tuple[str, int], _Gains]:
 
 
 def run(report: Report, quick: bool, seed: int, workers: int) -> None:
-    """Runs nothing itself: it draws what ``accuracy`` left in the folder."""
+    """Draws both figures from the files that ``accuracy`` has left."""
     found = read(report.folder)
     if not found:
         raise SystemExit(
@@ -60,6 +60,7 @@ def run(report: Report, quick: bool, seed: int, workers: int) -> None:
 
 
 def _draw(points: dict[str, _Gains], label: str) -> Figure:
+    """Plots the gains at each point of an axis that ``label`` names."""
     figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
     for name, kinds, colour in (
         ("folding misstates the noise", MIS_SCALED, "C0"),

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A simulated device on which folding is, or is not, faithful."""
+"""Simulates a narrow device, whose noise folding may or may not scale right.
+
+``suites`` uses it for circuits of up to 6 qubits.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -30,7 +33,7 @@ _COHERENT_SHARE = 0.1  # of a gate's error
 
 
 def pauli_channel(probabilities: Array) -> cirq.Gate:
-    """From the chances of the 15 two-qubit errors IX, IY, ... ZZ."""
+    """Makes a channel from the chances of the 15 errors IX, IY, ... ZZ."""
     labels = [a + b for a in LETTERS for b in LETTERS]
     chances = [1 - sum(probabilities), *probabilities]
     return cirq.asymmetric_depolarize(
@@ -52,7 +55,7 @@ def marked(circuit: cirq.Circuit) -> cirq.Circuit:
 
 
 def couplings(circuit: cirq.Circuit) -> list[tuple[int, ...]]:
-    """The line qubits of each two-qubit gate, in order."""
+    """Lists the line qubits of each two-qubit gate, in order."""
     return [
         numbers(op.qubits)
         for op in circuit.all_operations()
@@ -103,6 +106,7 @@ class NoisyDevice(Device):
     def _channels(
         self, swing: float
     ) -> Callable[[cirq.Operation], cirq.OP_TREE]:
+        """Makes the function that gives the noise after each operation."""
         noise = self._noise
 
         def after(op: cirq.Operation) -> cirq.OP_TREE:
@@ -133,14 +137,19 @@ class NoisyDevice(Device):
             circuits = _with_copies_tagged(circuits)
         if self._family == "unrepeated":
             circuits = list(map(self._with_pause, circuits))
-        turns = np.array_split(np.arange(len(circuits)), len(self._executors))
-        for executor, turn in zip(self._executors, turns):
+        periods = np.array_split(
+            np.arange(len(circuits)), len(self._executors)
+        )
+        for executor, period in zip(self._executors, periods):
             batch = executor.stream(
-                [circuits[i] for i in turn], [shots[i] for i in turn], tickets
+                [circuits[i] for i in period],
+                [shots[i] for i in period],
+                tickets,
             )
-            yield from ((int(turn[i]), samples) for i, samples in batch)
+            yield from ((int(period[i]), samples) for i, samples in batch)
 
     def _with_pause(self, circuit: cirq.Circuit) -> cirq.Circuit:
+        """Inserts the unscaled noise after the last two-qubit gate."""
         moments = list(circuit.moments)
         for index in range(len(moments) - 2, -1, -1):
             if any(len(op.qubits) == 2 for op in moments[index].operations):

@@ -1,10 +1,9 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The studies of Jin et al., arXiv:2310.10037, with a simulated chip."""
+"""Repeats the studies of Jin et al., arXiv:2310.10037, in simulation."""
 
 import itertools
-import warnings
 from typing import NamedTuple
 
 import cirq
@@ -15,9 +14,9 @@ from matplotlib.figure import Figure
 from ..backends.cirq_executor import CirqExecutor
 from ..data.arrays import Array
 from ..data.seeds import draw_seed
-from ..pzne import run_pzne
 from . import paper_data as data
 from .channels import random_errors
+from .comparison import run_quietly
 from .report import Report, Row, Rows, run_jobs
 from .scoring import Z_95
 
@@ -35,6 +34,8 @@ _FAILED = 2.0  # an error past the whole range of Z
 
 
 class Job(NamedTuple):
+    """The runs on one channel. With no ``study``, pZNE plans them itself."""
+
     study: str
     channel: int
     layers: tuple[int, ...]
@@ -43,6 +44,7 @@ class Job(NamedTuple):
 
 
 def run(report: Report, *, quick: bool, seed: int, workers: int) -> None:
+    """Runs the paper's four studies, and then the default's own plan."""
     layers = (_SHOWN[0], _DEEPEST) if quick else tuple(range(1, _DEEPEST + 1))
     channels, repeats = (2, 2) if quick else (_CHANNELS, _REPEATS)
     jobs = [
@@ -90,6 +92,12 @@ def run(report: Report, *, quick: bool, seed: int, workers: int) -> None:
 
 
 def _run_job(job: Job) -> Array:
+    """Runs one channel at each depth.
+
+    Returns:
+        For a study, layers × repeats × methods, with the purity last. For the
+        default's own plan, ideal values × repeats × (error, stderr).
+    """
     rng = np.random.default_rng([job.seed, job.channel])
     errors = random_errors(data.ERROR_PROBABILITY, rng)
     if job.study == _DEPOLARIZING:
@@ -130,31 +138,22 @@ def _run_job(job: Job) -> Array:
 def _default(
     device: CirqExecutor, ideal: float, repeats: int, seed: int
 ) -> list[tuple[float, float]]:
+    """Returns the error and the stderr of each run with pZNE's own plan."""
     control = data.QUBITS[0]
     circuit = cirq.Circuit(
         cirq.ry(np.arccos(ideal)).on(control),
         [cirq.CNOT(*data.QUBITS)] * _DEEPEST,
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        results = [
-            run_pzne(
-                circuit,
-                device,
-                cirq.Z(control),
-                seed=seed + i,
-                shots=_OWN_SHOTS,
-                twirl=False,
-                readout=None,
-                progress=False,
-            )
-            for i in range(repeats)
-        ]
+    options = {"shots": _OWN_SHOTS, "twirl": False, "readout": None}
+    results = [
+        run_quietly(circuit, device, cirq.Z(control), seed=seed + i, **options)
+        for i in range(repeats)
+    ]
     return [(result.value - ideal, result.stderr) for result in results]
 
 
 def _deep_rows(table: Array) -> Rows:
-    """From channels × ideal values × repeats × (error, stderr)."""
+    """Tabulates channels × ideal values × repeats × (error, stderr)."""
     return [
         {
             "ideal value": f"{ideal:g}",
@@ -171,7 +170,7 @@ def _deep_rows(table: Array) -> Rows:
 
 
 def _measures(values: Array) -> Row:
-    """Of channels × repeats, leaving out the runs that failed."""
+    """Scores values, as channels × repeats, leaving out the failed runs."""
     errors = np.ma.masked_where(~(abs(values - 1) <= _FAILED), values - 1)
 
     def root(squares: Array) -> float:
@@ -187,6 +186,7 @@ def _measures(values: Array) -> Row:
 
 
 def _pivot(rows: Rows, study: str) -> Rows:
+    """Makes a study's table, with one line for each depth."""
     table: dict[int, Row] = {}
     for row in rows:
         if row["study"] == study and row["layers"] in _SHOWN:

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The paper's circuit, devices and estimators."""
+"""Builds the paper's circuit, devices and estimators, for ``paper`` to run."""
 
 import itertools
 import warnings
@@ -71,7 +71,7 @@ def channel_device(errors: Array, seed: int) -> CirqExecutor:
 
 
 def _error_probability(fidelity: float, width: int) -> float:
-    """An average infidelity r on D levels means r·(D + 1)/D."""
+    """Converts an average infidelity r on D levels to r·(D + 1)/D."""
     return (2**width + 1) / 2**width * (1 - fidelity)
 
 
@@ -125,7 +125,7 @@ def _circuits(
         )
     tasks, circuits = [], []
     for basis in Tomography().draw(2, _BASES, np.random.default_rng(0)):
-        turn = cirq.Moment(
+        to_basis = cirq.Moment(
             TO_Z[p].on(q) for q, p in zip(QUBITS, basis) if p in TO_Z
         )
         for (index, scale), (first, last) in itertools.product(
@@ -134,7 +134,7 @@ def _circuits(
             tasks.append(Task("purity", basis, index))
             circuits.append(
                 cirq.Circuit.from_moments(
-                    first, *[step] * (layers * scale), last, turn, ending
+                    first, *[step] * (layers * scale), last, to_basis, ending
                 )
             )
     return tasks, circuits
@@ -143,7 +143,19 @@ def _circuits(
 def tomography(
     device: CirqExecutor, layers: int, shots: int, repeats: int, on_chip: bool
 ) -> list[Estimates]:
-    """Each repeat's ⟨Z₀⟩, ⟨X₀⟩, ⟨Y₀⟩ and purity, from ``shots`` a basis."""
+    """Runs the circuit of CNOTs in all nine bases, at every scale.
+
+    Args:
+        device: The simulator.
+        layers: The number of CNOTs before folding.
+        shots: The shots of one basis at one scale.
+        repeats: The number of runs.
+        on_chip: Whether to twirl and to correct the readout, as the paper does
+            in its experiment.
+
+    Returns:
+        For each run, ⟨Z₀⟩, ⟨X₀⟩, ⟨Y₀⟩ and the purity at each scale.
+    """
     tasks, circuits = _circuits(layers, on_chip)
     each = shots * _BASES * len(SCALES) // len(tasks)
     batch = circuits * repeats
@@ -167,11 +179,9 @@ def tomography(
 
 
 def mitigate(data: Estimates, methods: Sequence[str]) -> list[float]:
-    """⟨Z₀⟩ by each method; NaN where a fit raises."""
-    values, purities = (
-        data.values[0].tolist(),
-        data.purities[: len(SCALES)].tolist(),
-    )
+    """Estimates ⟨Z₀⟩ by each method, with NaN where a fit raises."""
+    values = data.values[0].tolist()
+    purities = data.purities[: len(SCALES)].tolist()
     cone = ConeData(np.array(SCALES, float), data, np.eye(len(data.values))[0])
     fits: dict[str, Callable[[], float | ExtrapolationResult]] = {
         ZNE: lambda: ExpFactory.extrapolate(SCALES, values),

@@ -1,13 +1,18 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Runs a benchmark's jobs, and writes what it found."""
+"""Runs a benchmark's jobs, and writes what it found.
+
+The command makes one ``Report`` and passes it to the ``run`` function of the
+chosen benchmark.
+"""
 
 import csv
 import multiprocessing
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -33,6 +38,7 @@ class Report:
         self._text = ""
 
     def table(self, title: str, rows: Rows, digits: str = ".4f") -> None:
+        """Prints a table, and adds it to the Markdown file."""
         rows = [
             {k: str(v) if isinstance(v, tuple) else v for k, v in row.items()}
             for row in rows
@@ -46,6 +52,7 @@ class Report:
         )
 
     def csv(self, rows: Rows, suffix: str = "") -> None:
+        """Writes rows to a CSV file, whose name ends in ``suffix``."""
         path = self.folder / f"{self._name}{suffix}.csv"
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, list(rows[0]))
@@ -53,6 +60,7 @@ class Report:
             writer.writerows(rows)
 
     def figure(self, figure: Figure, suffix: str = "") -> None:
+        """Saves a figure as a PNG file, whose name ends in ``suffix``."""
         figure.savefig(self.folder / f"{self._name}{suffix}.png", dpi=110)
         plt.close(figure)
 
@@ -61,14 +69,12 @@ def run_jobs(
     function: Callable[[_Job], _Outcome], jobs: Sequence[_Job], workers: int
 ) -> list[_Outcome]:
     """Maps over jobs with a progress bar. Each job has its own seed."""
+    progress = partial(tqdm, total=len(jobs), disable=None)
     if workers == 1:
-        return list(tqdm(map(function, jobs), total=len(jobs), disable=None))
+        return list(progress(map(function, jobs)))
     for library in ("OMP", "OPENBLAS", "RAYON"):
         # The workers already fill the cores.
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    with ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn")
-    ) as pool:
-        return list(
-            tqdm(pool.map(function, jobs), total=len(jobs), disable=None)
-        )
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(workers, context) as pool:
+        return list(progress(pool.map(function, jobs)))

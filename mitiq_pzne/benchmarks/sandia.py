@@ -3,6 +3,8 @@
 
 """Reads Sandia's gate set tomography of one trapped ion.
 
+``hardware`` fits the series that ``read_series`` finds.
+
 The data are those of Blume-Kohout et al., Nature Communications 8, 14485
 (2017), and of Rudinger et al. on phase estimation. They are not shipped here.
 A line names a preparation, a germ repeated some number of times and a

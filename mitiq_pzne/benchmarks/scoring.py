@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Turns comparisons into rows, and rows into gains with an uncertainty."""
+"""Turns comparisons into rows, and rows into gains with an uncertainty.
+
+A gain is another method's error divided by pZNE's. Every benchmark that
+reports one computes it here.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,6 +18,8 @@ from .comparison import DEFAULT, PZNE, RAW, Comparison
 from .report import Row, Rows
 
 Z_95 = 1.96  # standard errors to each end of a 95% interval
+CLEARLY = 1.25  # a ratio of errors that a user would notice
+LEAST_ERROR = 1e-4  # a smaller one counts as this, so luck cannot rule a mean
 
 
 class Gain(NamedTuple):
@@ -27,7 +33,7 @@ class Gain(NamedTuple):
 
 
 def rows_of(found: Comparison, case: Row) -> Rows:
-    """One row for each method. ``case`` says what was compared."""
+    """Makes one row for each method, starting with the columns of ``case``."""
     half_widths = np.diff(found.intervals).ravel() / 2
     ours = {
         "coverage": found.coverage,
@@ -49,31 +55,43 @@ def rows_of(found: Comparison, case: Row) -> Rows:
     ]
 
 
+def grouped(rows: Rows, column: str) -> dict[str, Rows]:
+    """Sorts rows by their entry in one column, in order of appearance."""
+    keys = dict.fromkeys(row[column] for row in rows)
+    return {key: [row for row in rows if row[column] == key] for key in keys}
+
+
 def by_method(rows: Rows, column: str) -> dict[str, Array]:
-    """A column's entries for each method, one for each case."""
-    methods = dict.fromkeys(row["method"] for row in rows)
+    """Collects a column for each method, with one entry for each case."""
     return {
-        method: np.array([r[column] for r in rows if r["method"] == method])
-        for method in methods
+        method: np.array([row[column] for row in own])
+        for method, own in grouped(rows, "method").items()
     }
 
 
 def gain(theirs: Array, ours: Array) -> Gain:
-    """The geometric mean over cases. Its error is from their scatter."""
+    """Computes the geometric mean of the ratios of errors.
+
+    Args:
+        theirs, ours: The other method's error and pZNE's, one for each case.
+
+    Returns:
+        The gain, with an error from the scatter between the cases.
+    """
     logs = np.log(theirs / ours)
     scatter = logs.std(ddof=1) if len(logs) > 1 else np.nan
     return Gain(float(np.exp(logs.mean())), scatter / np.sqrt(len(logs)))
 
 
 def mean_gain(gains: Sequence[Gain]) -> Gain:
-    """The geometric mean of independent gains."""
+    """Computes the geometric mean of independent gains."""
     values, errors = np.transpose(gains)
     error = float(np.linalg.norm(errors)) / len(gains)
     return Gain(float(gmean(values)), error)
 
 
 def best_rival(rows: Rows) -> tuple[str, Gain]:
-    """Mitiq's factory with the lowest error in hindsight, and our gain."""
+    """Finds Mitiq's best factory in hindsight, and pZNE's gain over it."""
     rmse = by_method(rows, "rmse")
     rivals = [method for method in rmse if method not in (PZNE, RAW)]
     best = min(rivals, key=lambda method: gmean(rmse[method]))
@@ -81,7 +99,7 @@ def best_rival(rows: Rows) -> tuple[str, Gain]:
 
 
 def summarize(name: str, rows: Rows) -> Row:
-    """The line of one kind of noise."""
+    """Condenses the rows of one kind of noise into one line of a table."""
     rmse, (best, gained) = by_method(rows, "rmse"), best_rival(rows)
     runs, coverage, stderr, circuits = (
         by_method(rows, column)[PZNE]

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Very large inputs, each in a process of its own with capped memory."""
+"""Times very large inputs, each in its own process with capped memory.
+
+``speed`` calls ``size_rows`` for its second table.
+"""
 
 import multiprocessing
 import sys
@@ -25,7 +28,8 @@ from ..execution.device import Tickets
 from ..factories.purity_factories import AutoPurityFactory
 from ..plan import construct_circuits
 from ..pzne import run_pzne
-from .channels import Noise, numbers
+from .channels import Noise
+from .noise import couplings
 from .report import Row
 from .stim_device import StimDevice
 
@@ -48,7 +52,7 @@ _Case = Callable[[np.random.Generator], _Timing]
 
 
 def size_rows(quick: bool, seed: int) -> Iterator[Row]:
-    """One for each input. ``quick`` makes the inputs far smaller."""
+    """Yields one row for each input, which ``quick`` makes far smaller."""
     if sys.platform != "linux":
         print("The sizes are left out, since their memory cap needs Linux.")
         return
@@ -80,7 +84,7 @@ def size_rows(quick: bool, seed: int) -> Iterator[Row]:
 
 
 def installed(module: str) -> bool:
-    """Whether a comparison can be made. If not, that is said."""
+    """Tells whether a peer is installed, and prints a notice if not."""
     if not (found := find_spec(module) is not None):
         print(f"A comparison is left out, since {module} is not installed.")
     return found
@@ -112,6 +116,7 @@ def random_terms(
 
 
 def _row(work: str, case: _Case, who: str = "", *, seed: int) -> Row:
+    """Times one case in a new process. ``who`` names its peer."""
     # One clean process imports the package, and each case is forked from it.
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__])
@@ -126,7 +131,7 @@ def _peer(ours: float, peer: float | None, who: str) -> Row:
 
 
 def _capped(case: _Case, seed: int) -> tuple[_Timing, int]:
-    """The timing, and the peak memory of the whole process in MB."""
+    """Runs a case, and returns its timing and the peak memory in MB."""
     resource = import_module("resource")  # which Windows lacks
     resource.setrlimit(resource.RLIMIT_AS, (_CAP, _CAP))
     warnings.simplefilter("ignore")
@@ -144,6 +149,7 @@ def _stop(circuit: cirq.Circuit, shots: int | None = None) -> dict[str, int]:
 
 
 def _until_sent(work: Callable[[], object]) -> float:
+    """Times some work until it first calls the executor."""
     start = process_time()
     with suppress(_Sent):
         work()
@@ -179,9 +185,8 @@ def _our_share(
     shots: int,
     rng: np.random.Generator,
 ) -> _Timing:
-    """A whole default run, on a plain function that returns counts."""
-    pairs = (op.qubits for op in circuit.all_operations() if op.qubits[1:])
-    noise = Noise("faithful", map(numbers, pairs), _ERROR_RATE, 0, rng)
+    """Times a whole default run, apart from the executor's own time."""
+    noise = Noise("faithful", couplings(circuit), _ERROR_RATE, 0, rng)
     device, inside = StimDevice(noise, rng), list[float]()
 
     def execute(circuit: cirq.Circuit, shots: int) -> dict[str, int]:
@@ -242,6 +247,7 @@ def _ibm_plan(rng: np.random.Generator) -> _Timing:
 def _refusal(
     scale: float, shots: int | None, rng: np.random.Generator
 ) -> _Timing:
+    """Times how long it takes to refuse a run that is far too large."""
     circuit, start = layered(4, 3, rng), process_time()
     try:
         factory = AutoPurityFactory([1, scale])

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Speed and memory, each as a ratio to a peer in the same run."""
+"""Measures speed and memory, each as a ratio to a peer in the same run."""
 
 import subprocess
 import sys
@@ -48,19 +48,14 @@ _IMPORTS = (
 
 
 def run(report: Report, *, quick: bool, seed: int) -> None:
-    suite = _Suite(np.random.default_rng(seed), quick)
-    pieces = [
-        suite.building,
-        suite.purity,
-        suite.wide_purity,
-        suite.fitting,
-        suite.on_aer,
-        suite.growth,
-        suite.importing,
-    ]
+    """Times each piece of work, and then the very large inputs."""
+    rng, rows = np.random.default_rng(seed), list[Row]()
+    pieces = _building, _purity, _wide_purity, _fitting, _on_aer, _growth
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        rows = [row for piece in tqdm(pieces, disable=None) for row in piece()]
+        for piece in tqdm(pieces, disable=None):
+            rows += piece(rng, quick)
+    rows.append(_importing(quick))
     report.table("Speed", rows, digits=".4g")
     report.csv(rows)
     figure, ax = plt.subplots(figsize=(9, 5.5), layout="constrained")
@@ -93,7 +88,7 @@ def _row(
 
 
 def _peak(work: Callable[[], object]) -> float:
-    """The most memory that ``work`` holds at once, in MB."""
+    """Measures the most memory that ``work`` holds at once, in MB."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -101,228 +96,214 @@ def _peak(work: Callable[[], object]) -> float:
     return peak / _MEGABYTE
 
 
-class _Suite:
-    def __init__(self, rng: np.random.Generator, quick: bool) -> None:
-        self._rng, self._quick = rng, quick
+def _seconds(quick: bool, work: Callable[[], object]) -> float:
+    """Measures the CPU time of the fastest of a few runs."""
+    times = []
+    for _ in range(1 if quick else _BEST_OF):
+        start, repeats = time.process_time(), 0
+        while (spent := time.process_time() - start) < _SHORTEST:
+            work()
+            repeats += 1
+        times.append(spent / repeats)
+    return min(times)
 
-    def _seconds(self, work: Callable[[], object]) -> float:
-        """The CPU time of the fastest of a few runs."""
-        times = []
-        for _ in range(1 if self._quick else _BEST_OF):
-            start, repeats = time.process_time(), 0
-            while (spent := time.process_time() - start) < _SHORTEST:
-                work()
-                repeats += 1
-            times.append(spent / repeats)
-        return min(times)
 
-    def building(self) -> Iterator[Row]:
-        circuit = layered(10, 2 if self._quick else 10, self._rng)
-        versions: dict[str, QPROGRAM] = {"Cirq": circuit}
-        if installed("qiskit"):
-            versions["Qiskit"] = convert_from_mitiq(circuit, "qiskit")
+def _building(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
+    """Times the building of one circuit, against Mitiq's own functions."""
+    circuit = layered(10, 2 if quick else 10, rng)
+    versions: dict[str, QPROGRAM] = {"Cirq": circuit}
+    if installed("qiskit"):
+        versions["Qiskit"] = convert_from_mitiq(circuit, "qiskit")
 
-        def ours(circuit: QPROGRAM) -> int:
-            plan = construct_circuits(
-                circuit,
-                cirq.Z(cirq.LineQubit(0)),
-                factory=PurityFactory([5]),
-                purity=Shadow(100),
-                readout=None,
-                light_cone=False,
-                seed=0,
-            )
-            return sum(1 for _ in plan)
-
-        def mitiqs(circuit: QPROGRAM) -> None:
-            generate_pauli_twirl_variants(fold_gates_at_random(circuit, 5), 1)
-
-        for name, version in versions.items():
-            each = self._seconds(partial(ours, version)) / ours(version)
-            yield _row(
-                f"A folded, twirled circuit, {name}",
-                each,
-                self._seconds(partial(mitiqs, version)),
-                "Mitiq",
-            )
-
-    def purity(self) -> Iterator[Row]:
-        bits = self._rng.integers(2, size=(500, 150, 10))
-        if installed("qurry"):
-            counts = [
-                Counter("".join(map(str, row)) for row in rows)
-                for rows in bits
-            ]
-            peer = import_module(
-                "qurry.process.randomized_measure"
-            ).randomized_entangled_entropy
-            ours = self._seconds(
-                lambda: purity_from_randomized_measurements(bits)
-            )
-            yield _row(
-                "Purity, 10 qubits × 500 × 150",
-                ours,
-                self._seconds(lambda: peer(150, list(map(dict, counts)))),
-                "qurrium",
-            )
-        if installed("pennylane"):
-            few, bases = (
-                bits[:100, :20, :6],
-                self._rng.integers(3, size=(100, 6)).repeat(20, axis=0),
-            )
-            shadow = import_module("pennylane").ClassicalShadow(
-                few.reshape(-1, 6), bases
-            )
-            ours = self._seconds(
-                lambda: purity_from_randomized_measurements(few)
-            )
-            yield _row(
-                "Purity, 6 qubits × 100 × 20",
-                ours,
-                self._seconds(lambda: shadow.entropy(range(6))),
-                "PennyLane",
-            )
-
-    def wide_purity(self) -> Iterator[Row]:
-        bits = self._rng.integers(
-            2, size=(50 if self._quick else 1000, 200, 16)
-        )
-        work, name = (
-            partial(purity_from_randomized_measurements, bits),
-            f"Purity, 16 qubits × {len(bits):,} × 200",
-        )
-        arguments = (
-            np.packbits(bits, axis=-1)[:, None],
-            np.ones((len(bits), 1, 200)),
-            np.ones((16, 2, 2)),
-        )
-        other = (
-            kernels.by_pairs
-            if kernels.prefers_histogram(16, 1, 200)
-            else kernels.by_histogram
-        )
-        yield _row(
-            name,
-            self._seconds(work),
-            self._seconds(lambda: other(*arguments)),
-            "the kernel not chosen",
-        )
-        yield _row(
-            f"{name}, memory",
-            _peak(work),
-            bits.nbytes / _MEGABYTE,
-            "its input",
-            "MB",
-        )
-
-    def fitting(self) -> Iterator[Row]:
-        circuit, terms = (
-            layered(4, 3, self._rng),
-            random_terms(100, 4, self._rng),
-        )
-        result = run_pzne(
+    def ours(circuit: QPROGRAM) -> int:
+        plan = construct_circuits(
             circuit,
-            CirqExecutor(0.01, seed=0),
-            terms,
-            shots=_SHOTS,
+            cirq.Z(cirq.LineQubit(0)),
+            factory=PurityFactory([5]),
+            purity=Shadow(100),
+            readout=None,
+            light_cone=False,
             seed=0,
         )
-        rows = [one.expectation_values for one in result.mitigate(list(terms))]
+        return sum(1 for _ in plan)
 
-        def mitiqs() -> None:
-            for values in rows:
-                ExpFactory.extrapolate([1, 3, 5], values, asymptote=0.0)
+    def mitiqs(circuit: QPROGRAM) -> None:
+        generate_pauli_twirl_variants(fold_gates_at_random(circuit, 5), 1)
 
-        ours = self._seconds(lambda: result.refit(AutoPurityFactory()))
+    for name, version in versions.items():
+        each = _seconds(quick, partial(ours, version)) / ours(version)
         yield _row(
-            "The default fit of 100 terms, from counts",
-            ours,
-            self._seconds(mitiqs),
-            "ExpFactory, no interval",
+            f"A folded, twirled circuit, {name}",
+            each,
+            _seconds(quick, partial(mitiqs, version)),
+            "Mitiq",
         )
 
-    def on_aer(self) -> Iterator[Row]:
-        if not installed("qiskit_aer"):
-            return
-        circuit, observable = ising(2 if self._quick else 4, self._rng)
-        model = depolarizing_model(0.01, readout=(0.98, 0.97))
-        backend = import_module("qiskit_aer").AerSimulator(noise_model=model)
-        executor, inside = AerExecutor(backend, seed=0), [0.0]
-        launch = backend.run
 
-        def timed(*args: object, **options: object) -> object:
-            start = time.process_time()
-            job = launch(*args, **options)
-            job.result()
-            inside[0] += time.process_time() - start
-            return job
+def _purity(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
+    """Times the purity of randomized measurements, against other packages."""
+    bits = rng.integers(2, size=(500, 150, 10))
+    if installed("qurry"):
+        counts = [
+            Counter("".join(map(str, row)) for row in rows) for rows in bits
+        ]
+        peer = import_module(
+            "qurry.process.randomized_measure"
+        ).randomized_entangled_entropy
+        ours = _seconds(
+            quick, lambda: purity_from_randomized_measurements(bits)
+        )
+        yield _row(
+            "Purity, 10 qubits × 500 × 150",
+            ours,
+            _seconds(quick, lambda: peer(150, list(map(dict, counts)))),
+            "qurrium",
+        )
+    if installed("pennylane"):
+        few = bits[:100, :20, :6]
+        bases = rng.integers(3, size=(100, 6)).repeat(20, axis=0)
+        shadow = import_module("pennylane").ClassicalShadow(
+            few.reshape(-1, 6), bases
+        )
+        ours = _seconds(
+            quick, lambda: purity_from_randomized_measurements(few)
+        )
+        yield _row(
+            "Purity, 6 qubits × 100 × 20",
+            ours,
+            _seconds(quick, lambda: shadow.entropy(range(6))),
+            "PennyLane",
+        )
 
-        backend.run = timed
-        converted = convert_from_mitiq(circuit, "qiskit")
+
+def _wide_purity(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
+    """Times the purity of 16 qubits, against the kernel not chosen."""
+    bits = rng.integers(2, size=(50 if quick else 1000, 200, 16))
+    work = partial(purity_from_randomized_measurements, bits)
+    name = f"Purity, 16 qubits × {len(bits):,} × 200"
+    arguments = (
+        np.packbits(bits, axis=-1)[:, None],
+        np.ones((len(bits), 1, 200)),
+        np.ones((16, 2, 2)),
+    )
+    other = (
+        kernels.by_pairs
+        if kernels.prefers_histogram(16, 1, 200)
+        else kernels.by_histogram
+    )
+    yield _row(
+        name,
+        _seconds(quick, work),
+        _seconds(quick, lambda: other(*arguments)),
+        "the kernel not chosen",
+    )
+    yield _row(
+        f"{name}, memory",
+        _peak(work),
+        bits.nbytes / _MEGABYTE,
+        "its input",
+        "MB",
+    )
+
+
+def _fitting(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
+    """Times the default fit of 100 terms, against Mitiq's ``ExpFactory``."""
+    circuit = layered(4, 3, rng)
+    terms = random_terms(100, 4, rng)
+    result = run_pzne(
+        circuit, CirqExecutor(0.01, seed=0), terms, shots=_SHOTS, seed=0
+    )
+    rows = [one.expectation_values for one in result.mitigate(list(terms))]
+
+    def mitiqs() -> None:
+        for values in rows:
+            ExpFactory.extrapolate([1, 3, 5], values, asymptote=0.0)
+
+    ours = _seconds(quick, lambda: result.refit(AutoPurityFactory()))
+    yield _row(
+        "The default fit of 100 terms, from counts",
+        ours,
+        _seconds(quick, mitiqs),
+        "ExpFactory, no interval",
+    )
+
+
+def _on_aer(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
+    """Measures the share of a run that is spent outside Aer."""
+    if not installed("qiskit_aer"):
+        return
+    circuit, observable = ising(2 if quick else 4, rng)
+    model = depolarizing_model(0.01, readout=(0.98, 0.97))
+    backend = import_module("qiskit_aer").AerSimulator(noise_model=model)
+    executor, inside = AerExecutor(backend, seed=0), [0.0]
+    launch = backend.run
+
+    def timed(*args: object, **options: object) -> object:
         start = time.process_time()
-        run_pzne(
-            converted,
-            executor,
+        job = launch(*args, **options)
+        job.result()
+        inside[0] += time.process_time() - start
+        return job
+
+    backend.run = timed
+    converted = convert_from_mitiq(circuit, "qiskit")
+    start = time.process_time()
+    run_pzne(
+        converted, executor, observable, shots=_SHOTS, seed=0, progress=False
+    )
+    total = time.process_time() - start
+    yield _row(
+        "Our share of a run on Aer", total - inside[0], total, "the whole run"
+    )
+
+
+def _growth(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
+    """Measures how time and memory grow with shots, gates and terms."""
+
+    def job(
+        shots: int = 200_000, layers: int = 3, terms: int = 20
+    ) -> Callable[[], object]:
+        circuit = layered(4, layers, rng)
+        observable = random_terms(terms, 4, rng)
+        return lambda: run_pzne(
+            circuit,
+            CirqExecutor(0.001, seed=0),
             observable,
-            shots=_SHOTS,
+            shots=shots,
             seed=0,
             progress=False,
         )
-        total = time.process_time() - start
+
+    base = job()
+    seconds, memory = _seconds(quick, base), _peak(base)
+    larger = {
+        "shots": job(shots=2_000_000),
+        "gates": job(layers=30),
+        "terms": job(terms=200),
+    }
+    for name, work in list(larger.items())[: 1 if quick else None]:
         yield _row(
-            "Our share of a run on Aer",
-            total - inside[0],
-            total,
-            "the whole run",
+            f"Ten times the {name}",
+            _seconds(quick, work),
+            seconds,
+            "the smaller run",
+        )
+        yield _row(
+            f"Ten times the {name}, memory",
+            _peak(work),
+            memory,
+            "the smaller run",
+            "MB",
         )
 
-    def growth(self) -> Iterator[Row]:
-        def job(
-            shots: int = 200_000, layers: int = 3, terms: int = 20
-        ) -> Callable[[], object]:
-            circuit, observable = (
-                layered(4, layers, self._rng),
-                random_terms(terms, 4, self._rng),
-            )
-            return lambda: run_pzne(
-                circuit,
-                CirqExecutor(0.001, seed=0),
-                observable,
-                shots=shots,
-                seed=0,
-                progress=False,
-            )
 
-        base = job()
-        seconds, memory = self._seconds(base), _peak(base)
-        larger = {
-            "shots": job(shots=2_000_000),
-            "gates": job(layers=30),
-            "terms": job(terms=200),
-        }
-        for name, work in list(larger.items())[: 1 if self._quick else None]:
-            yield _row(
-                f"Ten times the {name}",
-                self._seconds(work),
-                seconds,
-                "the smaller run",
-            )
-            yield _row(
-                f"Ten times the {name}, memory",
-                _peak(work),
-                memory,
-                "the smaller run",
-                "MB",
-            )
-
-    def importing(self) -> Iterator[Row]:
-        runs = [
-            subprocess.run(
-                [sys.executable, "-c", _IMPORTS],
-                capture_output=True,
-                check=True,
-            ).stdout.split()
-            for _ in range(1 if self._quick else _BEST_OF_IMPORTS)
-        ]
-        mitiq, ours = np.min(np.array(runs, dtype=float), axis=0)
-        yield _row("import mitiq_pzne", ours, mitiq, "import mitiq")
+def _importing(quick: bool) -> Row:
+    """Times the import of the package, against that of Mitiq."""
+    runs = [
+        subprocess.run(
+            [sys.executable, "-c", _IMPORTS], capture_output=True, check=True
+        ).stdout.split()
+        for _ in range(1 if quick else _BEST_OF_IMPORTS)
+    ]
+    mitiq, ours = np.min(np.array(runs, dtype=float), axis=0)
+    return _row("import mitiq_pzne", ours, mitiq, "import mitiq")

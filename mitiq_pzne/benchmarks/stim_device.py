@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A noisy device for Clifford circuits of any width, simulated by Stim."""
+"""Simulates noisy Clifford circuits of any width with Stim.
+
+``suites`` uses this device on 100 qubits, and ``sizes`` on up to 1,000.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -56,6 +59,7 @@ class StimDevice(Device):
             yield position, Samples.from_bits(bits ^ wrong)
 
     def _text(self, circuit: cirq.Circuit, swing: float) -> str:
+        """Writes a circuit and its noise as a Stim program."""
         moments = [self._compile(m, swing) for m in circuit.moments[:-1]]
         which = iter(copies([gate for _, gates in moments for gate in gates]))
         lines, end = [], 0
@@ -97,6 +101,7 @@ def _targets(qubits: Sequence[int]) -> str:
 
 
 def _channel(chances: Array, qubits: Sequence[int]) -> str:
+    """Writes a Pauli channel from 3 or 15 chances of error."""
     if not (qubits and chances.any()):
         return ""
     width = 1 if len(chances) == len("XYZ") else 2
@@ -106,7 +111,7 @@ def _channel(chances: Array, qubits: Sequence[int]) -> str:
 
 @cache
 def _name(gate: cirq.Gate) -> str:
-    """What Stim calls a Clifford gate."""
+    """Finds Stim's name for a Clifford gate."""
     stim = require("stim", "test")
     tableau = stim.Tableau.from_unitary_matrix(
         cirq.unitary(gate), endian="big"

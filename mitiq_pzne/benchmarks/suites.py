@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The cases of the accuracy benchmark: a circuit on a device, by width."""
+"""Defines the cases of the accuracy benchmark, in one suite for each width.
+
+A case is a circuit on a simulated device. ``accuracy`` runs them all, and the
+comparison with other methods runs some of them.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -56,6 +60,7 @@ class Suite(NamedTuple):
 def _narrow(
     kind: str, name: str, width: int, rng: np.random.Generator
 ) -> Setting:
+    """Draws a case of up to 6 qubits, in which every twirl is simulated."""
     circuit, observable = CIRCUITS[name](width, rng)
     device = NoisyDevice(kind, circuit, rng.uniform(*_ERRORS), rng)
     return Setting(marked(circuit), device, observable)
@@ -64,6 +69,7 @@ def _narrow(
 def _deep(
     kind: str, name: str, width: int, rng: np.random.Generator
 ) -> Setting:
+    """Draws a case of 8 or 10 qubits, simulated once for all its twirls."""
     circuit, observable = DEEP[name](width, rng)
     noise = term_noise(kind, circuit, observable, rng)
     device = FrameDevice(noise, width, PauliVectors, rng)
@@ -73,6 +79,7 @@ def _deep(
 def _solved(
     kind: str, name: str, width: int, rng: np.random.Generator
 ) -> Setting:
+    """Draws a wide case, which Stim or free fermions simulate exactly."""
     circuit, observable, ideal = SOLVED[name](width, rng)
     noise = term_noise(kind, circuit, observable, rng)
     if cirq.has_stabilizer_effect(circuit):
@@ -88,7 +95,14 @@ def term_noise(
     rng: np.random.Generator,
     loss: tuple[float, float] = _LOSS,
 ) -> Noise:
-    """Noise that takes a share of the term, drawn from the range ``loss``."""
+    """Draws noise that takes a given share of the observable's one term.
+
+    Args:
+        kind: A kind of ``Noise``.
+        circuit, observable: The case. The observable is one Pauli string.
+        rng: Draws the share and the channels.
+        loss: The range from which the share is drawn.
+    """
     request = make_request(circuit, observable)
     frontend, (term,) = request.frontend, request.terms
     paths = predict_paths(frontend, frontend.layers, [term])

@@ -105,3 +105,9 @@ def test_the_command_writes_a_table_a_csv_file_and_a_figure(tmp_path):
     assert float(first["purity"]) == pytest.approx(
         0.25 + 0.75 * (1 - 0.05 * 16 / 15) ** 10, abs=0.03
     )
+
+
+def test_the_help_lists_the_benchmarks(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    assert "Measures how often" in capsys.readouterr().out

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A chain of a vendor's qubits: what is known of it, and how it is chosen."""
+"""Describes a chain of a vendor's qubits, and chooses one on a chip.
+
+``ibm`` and ``willow`` subclass ``Chain``, and ``scheduled`` simulates it.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -41,15 +44,15 @@ class Chain(ABC):
     flips: Array
 
     @abstractmethod
-    def turn(self, gate: cirq.Gate, qubit: int) -> Pulse:
-        """Any one-qubit gate, as the vendor would run it."""
+    def one_qubit(self, gate: cirq.Gate, qubit: int) -> Pulse:
+        """Returns the noisy pulse by which the vendor runs a gate."""
 
     @abstractmethod
     def cz(self, left: int) -> Pulse:
-        """The CZ between a qubit and the next."""
+        """Returns the noisy CZ between a qubit and the next."""
 
     def idle(self, durations: Array | float) -> Array:
-        """The transfer matrix of each qubit while it waits."""
+        """Computes the transfer matrices of waiting, as qubits × 4 × 4."""
         matrices = np.zeros((len(self.t1), 4, 4))
         matrices[:, 0, 0] = 1
         matrices[:, 1, 1] = matrices[:, 2, 2] = np.exp(-durations / self.t2)
@@ -63,7 +66,7 @@ def good_path(
     width: int,
     rng: np.random.Generator,
 ) -> Sequence[_Qubit]:
-    """The best of a few random paths across a chip.
+    """Chooses the best of a few random paths across a chip.
 
     Args:
         couplers: The error of each coupler, in both directions.

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Aer's noise model of a snapshot of an IBM processor."""
+"""Builds a ``Chain`` from Aer's model of an IBM snapshot, for ``sweep``."""
 
 import itertools
 from functools import cache
@@ -89,7 +89,7 @@ class IBMChain(Chain):
         synthesis = require("qiskit.synthesis", "benchmarks")
         self._decompose = synthesis.OneQubitEulerDecomposer("ZSXX")
 
-    def turn(self, gate: cirq.Gate, qubit: int) -> Pulse:
+    def one_qubit(self, gate: cirq.Gate, qubit: int) -> Pulse:
         transfer, duration = np.eye(4), 0.0
         for item in self._decompose(cirq.unitary(gate)).data:
             step = self._pulse(item.name, cirq.MatrixGate(item.matrix), qubit)

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""An exact simulator of scheduled circuits on a chain.
+"""Simulates scheduled circuits on a chain exactly, for ``sweep``.
 
 Every twirled instance is simulated as it is sent, since coherent errors and
 relaxation make instances differ. For speed, all that happens to a pair of
@@ -20,10 +20,10 @@ from numpy.typing import NDArray
 from ...data.arrays import Array
 from ...data.samples import Samples
 from ...execution.device import Device, Tickets
-from ..channels import numbers
+from ..channels import GROUND, draw_shots, numbers
 from .chain import Chain, Pulse
 
-_GROUND = np.array([[1.0], [0], [0], [1]])  # ⟨I⟩, ⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of |0⟩
+_GROUND = GROUND[:, None]
 _TRACE = np.eye(4)[:1]
 _TO_CHANCES = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
 _EYE = np.eye(4)
@@ -67,7 +67,7 @@ class ScheduledDevice(Device):
             np.array([[1 - up, down], [up, 1 - down]]) @ _TO_CHANCES
             for up, down in chain.flips
         ]
-        self._turns: dict[tuple[cirq.Gate, int], Pulse] = {}
+        self._gates: dict[tuple[cirq.Gate, int], Pulse] = {}
         # Instances share moments and operations. Each is kept beside what it
         # became, so that its id is not used again.
         self._layers: dict[int, tuple[cirq.Moment, _Layer]] = {}
@@ -82,16 +82,11 @@ class ScheduledDevice(Device):
         self._layers.clear()
         self._pulses.clear()
         for position, circuit in enumerate(circuits):
-            chances = self.probabilities(circuit).clip(0)
-            tally = self._rng.multinomial(
-                shots[position] or 0, chances / chances.sum()
-            )
-            places = np.arange(len(circuit[-1].qubits))[::-1]
-            bits = np.arange(len(chances))[:, None] >> places & 1
-            yield position, Samples.from_bits(bits, tally)
+            chances = self.probabilities(circuit)
+            yield position, draw_shots(chances, shots[position], self._rng)
 
     def probabilities(self, circuit: cirq.Circuit) -> Array:
-        """The chance of each outcome of the measurement in the last moment.
+        """Computes the chance of each outcome of the final measurement.
 
         The first qubit is the most significant.
         """
@@ -150,13 +145,13 @@ class ScheduledDevice(Device):
             return first, self._czs[first]
         if others or op.gate is None:
             raise ValueError(f"A chain cannot run {op}.")
-        if (op.gate, first) not in self._turns:
-            self._turns[op.gate, first] = self._chain.turn(op.gate, first)
-        return first, self._turns[op.gate, first]
+        if (op.gate, first) not in self._gates:
+            self._gates[op.gate, first] = self._chain.one_qubit(op.gate, first)
+        return first, self._gates[op.gate, first]
 
 
 def _in_cone(blocks: list[_Block], measured: set[int]) -> list[_Block]:
-    """The blocks that can change the outcome, in a cheap order."""
+    """Keeps the blocks that can change the outcome, in a cheap order."""
     reached, kept = set(measured), []
     for block in reversed(blocks):
         if block.left in reached or block.left + 1 in reached:

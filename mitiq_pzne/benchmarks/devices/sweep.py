@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The cases of the benchmark on vendors' noise, and its tables."""
+"""Runs the benchmark on vendors' noise models, and writes its tables.
+
+The command ``devices`` calls ``run``.
+"""
 
 import itertools
 import warnings
@@ -15,7 +18,6 @@ from scipy.stats import gmean
 
 from ...circuits.frontend import ScaleNoise
 from ...planning.arguments import make_request
-from ...pzne import run_pzne
 from ...report.result import PZNEResult
 from ..comparison import (
     PZNE,
@@ -24,10 +26,11 @@ from ..comparison import (
     ideal_value,
     mitiq_fits,
     plain_values,
+    run_quietly,
 )
 from ..deep_circuits import DEEP
 from ..report import Report, Row, Rows, run_jobs
-from ..scoring import best_rival, by_method, rows_of
+from ..scoring import best_rival, by_method, grouped, rows_of
 from ..suites import Setting
 from .ibm import SNAPSHOTS, IBMChain
 from .scheduled import ScheduledDevice
@@ -76,6 +79,7 @@ def run(
     shots: int,
     repeats: int | None,
 ) -> None:
+    """Runs every case under each vendor's noise and each kind of folding."""
     cases, repeats = _CASES, repeats or _REPEATS
     noises = list(itertools.product(VENDORS, FOLDINGS))
     if quick:
@@ -88,15 +92,13 @@ def run(
     rows = [row for found in run_jobs(score, jobs, workers) for row in found]
     report.csv(rows)
     title = f"RMSE at {shots:,} shots, as geometric means over circuits"
-    groups = {
-        name: [row for row in rows if row["noise"] == name]
-        for name in dict.fromkeys(row["noise"] for row in rows)
-    }
+    groups = grouped(rows, "noise")
     report.table(title, [_line(*group) for group in groups.items()])
     report.table("Gain by width", [_by_width(*g) for g in groups.items()])
 
 
 def _line(name: str, rows: Rows) -> Row:
+    """Condenses the rows of one noise model into one line of a table."""
     best, gained = best_rival(rows)
     rmse, circuits, coverage, runs = (
         by_method(rows, column)
@@ -123,12 +125,13 @@ def _by_width(name: str, rows: Rows) -> Row:
 
 
 def score(job: Job) -> Rows:
+    """Runs one case by every method, and returns a row for each."""
     circuit, _, observable, _ = _setting(job, _OURS)
     request = make_request(circuit, observable)
     assert request.observable is not None
+    results = run_default(job)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        results = run_default(job)
         estimates, circuits = run_factories(job)
     found = Comparison(
         ideal_value(request),
@@ -149,25 +152,18 @@ def score(job: Job) -> Rows:
 
 
 def run_default(job: Job) -> list[PZNEResult]:
-    """pZNE, with no option set but the folding."""
+    """Runs pZNE, with no option set but the folding."""
     circuit, device, observable, _ = _setting(job, _OURS)
     rng = _stream(job, _OURS).spawn(1)[0]
+    options = {"scale_noise": FOLDINGS[job.folding], "shots": job.shots}
     return [
-        run_pzne(
-            circuit,
-            device,
-            observable,
-            scale_noise=FOLDINGS[job.folding],
-            shots=job.shots,
-            seed=rng,
-            progress=False,
-        )
+        run_quietly(circuit, device, observable, seed=rng, **options)
         for _ in range(job.repeats)
     ]
 
 
 def run_factories(job: Job) -> tuple[dict[str, tuple[float, ...]], int]:
-    """Each factory's estimates, and the circuits of one run."""
+    """Returns each factory's estimates, and the circuits of one run."""
     circuit, device, observable, _ = _setting(job, _THEIRS)
     rng, fits = _stream(job, _THEIRS).spawn(1)[0], []
     for _ in range(job.repeats):
@@ -191,14 +187,14 @@ def _chip(job: Job) -> str:
 
 
 def _stream(job: Job, *purpose: int) -> np.random.Generator:
-    """With no purpose, one that both kinds of folding share."""
+    """Seeds a generator. With no ``purpose``, both foldings share it."""
     key = job.seed, job.number, VENDORS.index(job.vendor)
     folding = [list(FOLDINGS).index(job.folding)] if purpose else []
     return np.random.default_rng([*key, *folding, *purpose])
 
 
 def _setting(job: Job, side: int) -> Setting:
-    """The same circuit and qubits for each side, with shots of its own."""
+    """Draws the same circuit and qubits for each side, but not its shots."""
     rng = _stream(job)
     circuit, observable = DEEP[job.circuit](job.width, rng)
     chain = (
@@ -211,13 +207,13 @@ def _setting(job: Job, side: int) -> Setting:
 
 
 def compiled(circuit: cirq.Circuit) -> cirq.Circuit:
-    """The same circuit in CZs, with at most one gate on a qubit between."""
+    """Rewrites a circuit in CZs, with at most one gate on a qubit between."""
 
     def with_cz(op: cirq.Operation) -> cirq.OP_TREE:
         if op.gate != cirq.CNOT:
             return op
-        turn = cirq.H(op.qubits[1])
-        return turn, cirq.CZ(*op.qubits), turn
+        hadamard = cirq.H(op.qubits[1])
+        return hadamard, cirq.CZ(*op.qubits), hadamard
 
     rewritten = cirq.Circuit(map(with_cz, circuit.all_operations()))
     merged = cirq.merge_single_qubit_gates_to_phxz(rewritten)

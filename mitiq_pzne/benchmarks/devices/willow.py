@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Google's noise model of its Willow processor, from cirq-google."""
+"""Builds a ``Chain`` from Google's noise model of Willow, for ``sweep``."""
 
 import warnings
 from functools import cache
@@ -63,15 +63,15 @@ class WillowChain(Chain):
         )
         self.t2 = 1 / (0.5 / self.t1 + 1 / dephasing)
         self.flips = np.array([known.readout_errors[q] for q in self.qubits])
-        self._after_turn = [
+        self._after_gate = [
             self._noise(cirq.PhasedXZGate, [qubit]) for qubit in range(width)
         ]
 
-    def turn(self, gate: cirq.Gate, qubit: int) -> Pulse:
+    def one_qubit(self, gate: cirq.Gate, qubit: int) -> Pulse:
         ideal = transfer_matrix(gate.on(self.qubits[qubit]))
         if np.isclose(ideal[3, 3], 1, rtol=0, atol=1e-12):
             return Pulse(ideal, 0.0)
-        noise, duration = self._after_turn[qubit]
+        noise, duration = self._after_gate[qubit]
         return Pulse(noise @ ideal, duration)
 
     def cz(self, left: int) -> Pulse:

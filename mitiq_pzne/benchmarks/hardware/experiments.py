@@ -1,15 +1,15 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Public data as values and purities at several depths, with an ideal of 1.
+"""Reads public data as values and purities at several depths, for ``sweep``.
 
-The purity needs more bases than the value. So each experiment can also be
-thinned at random, until all its bases have the shots that the value's had.
+The ideal value is always 1. The purity needs more bases than the value, so
+each data set can also be thinned at random, until all its bases together have
+the shots that the value's had.
 """
 
 import itertools
 import json
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -28,18 +28,6 @@ _BASES = [a + b for a, b in itertools.product("XYZ", repeat=2)]
 _STABILIZERS = [_BASES.index(basis) for basis in ("XZ", "YY", "ZX")]
 # The qubit that holds the second half of the pair after so many hops.
 _PARTNER = {9: 10, 18: 19, 56: 19}
-
-
-class Experiment(ABC):
-    """One ideal state at several depths."""
-
-    @abstractmethod
-    def measured(self) -> ConeData:
-        """The terms, whose mean is ideally 1, and the purities."""
-
-    @abstractmethod
-    def thinned(self, rng: np.random.Generator) -> Self:
-        """A random part of the shots, as many in all as the terms have."""
 
 
 def _cone(
@@ -62,12 +50,13 @@ def _cone(
 
 
 @dataclass(frozen=True)
-class Ion(Experiment):
+class Ion:
     """A series of Sandia's single ion. Its readout is not corrected."""
 
     series: Series
 
     def measured(self) -> ConeData:
+        """Computes the terms, whose mean is ideally 1, and the purities."""
         series = self.series
         return _cone(
             np.array(series.powers, float),
@@ -79,6 +68,7 @@ class Ion(Experiment):
         )
 
     def thinned(self, rng: np.random.Generator) -> Self:
+        """Keeps a random third of the shots, as many as the terms have."""
         shots = self.series.shots.astype(int)
         ups = (shots + self.series.sums.astype(int)) // 2
         kept = (_KEPT * shots[:, :1]).astype(int) * np.ones_like(shots)
@@ -89,7 +79,7 @@ class Ion(Experiment):
 
 
 def read_ions(path: Path) -> list[Ion]:
-    """The series of one of Sandia's files."""
+    """Reads the series in one of Sandia's files."""
     try:
         return [Ion(series) for series in read_series(path)]
     except ValueError as error:
@@ -100,7 +90,7 @@ def read_ions(path: Path) -> list[Ion]:
 
 
 @dataclass(frozen=True, eq=False)
-class Pair(Experiment):
+class Pair:
     """A graph state that Kang et al. teleported on Quantinuum's H1-1.
 
     Attributes:
@@ -114,6 +104,7 @@ class Pair(Experiment):
     scores: Array
 
     def measured(self) -> ConeData:
+        """Computes the terms, whose mean is ideally 1, and the purities."""
         runs = [_paulis(*run) for run in zip(self.counts, self.scores)]
         means, variances = np.transpose(runs, (1, 2, 0))
         squares = (means**2 - variances).sum(axis=0)
@@ -128,6 +119,8 @@ class Pair(Experiment):
         )
 
     def thinned(self, rng: np.random.Generator) -> Self:
+        """Keeps a random third of the shots, as many as the terms have."""
+
         def thin(counts: NDArray[np.int64]) -> NDArray[np.int64]:
             kept = int(_KEPT * counts.sum())
             return rng.multivariate_hypergeometric(counts, kept)
@@ -136,7 +129,7 @@ class Pair(Experiment):
 
 
 def _paulis(counts: NDArray[np.int64], scores: Array) -> tuple[Array, Array]:
-    """The means of the 15 Paulis, ``_BASES`` first, and their variances."""
+    """Estimates the 15 Paulis, ``_BASES`` first, and their variances."""
     grid = counts.reshape(3, 3, 2, 2)
     found = []
     for tallies, score in (
@@ -154,7 +147,7 @@ def _paulis(counts: NDArray[np.int64], scores: Array) -> tuple[Array, Array]:
 
 
 def read_pair(path: Path) -> Pair:
-    """Quantinuum's runs, from a file that the docs describe."""
+    """Reads Quantinuum's runs, from a file that the docs describe."""
     try:
         runs = json.loads(path.read_text(encoding="utf-8"))
         runs.sort(key=lambda run: run["hops"])

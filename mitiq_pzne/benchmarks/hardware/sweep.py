@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Fits every experiment by every method, and scores like with like."""
+"""Fits each set of public data by every method, and writes the tables.
+
+The command ``hardware`` calls ``run``.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -9,29 +12,24 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...data.arrays import Array
 from ...data.estimates import ConeData
 from ...factories.purity_factories import AutoPurityFactory
 from ..comparison import RAW, mitiq_fits
 from ..report import Report, Row, Rows, run_jobs
-from ..scoring import by_method
+from ..scoring import Z_95, by_method
 from ..unbounded import UnboundedFactory
-from .experiments import Experiment, read_ions, read_pair
+from .experiments import Ion, Pair, read_ions, read_pair
 
 EQUAL, TRIPLE = "pZNE, equal shots", "pZNE, three times the shots"
 _FORMS = {"unbounded": UnboundedFactory, "bounded": AutoPurityFactory}
 _Average = Callable[[Array], np.floating]
-_AVERAGES: dict[str, _Average] = {
-    "median": np.median,
-    "mean": np.mean,
-}
+_AVERAGES: dict[str, _Average] = {"median": np.median, "mean": np.mean}
 _NOISY = 0.96  # below this, a series has an error worth mitigating
 _PAIR_DRAWS = 20  # there is one pair, so its shots are thinned many times
 _QUICK_STRIDE = 100
 _RESAMPLES = 400
-_Z95 = float(ndtri(0.975))
 
 
 class Job(NamedTuple):
@@ -44,12 +42,12 @@ class Job(NamedTuple):
 
     data: str
     cluster: str
-    experiment: Experiment
+    experiment: Ion | Pair
     seed: tuple[int, int]
 
 
 def find_files(data: Path) -> tuple[list[Path], list[Path]]:
-    """Sandia's files and Quantinuum's. Raises ValueError if there is none."""
+    """Finds Sandia's and Quantinuum's files, or raises ValueError."""
     ions = sorted((data / "sandia_gst").glob("*.txt"))
     pairs = sorted((data / "quantinuum_h1").glob("counts.json"))
     for path in pairs:
@@ -67,8 +65,9 @@ def find_files(data: Path) -> tuple[list[Path], list[Path]]:
 def run(
     report: Report, *, quick: bool, seed: int, workers: int, data: Path
 ) -> None:
+    """Fits every series in the folder ``data``, and tabulates the errors."""
     ions, pairs = find_files(data)
-    found: list[tuple[str, str, Experiment]] = []
+    found: list[tuple[str, str, Ion | Pair]] = []
     for path in ions:
         for ion in read_ions(path):
             side = "below" if ion.series.values[0] < _NOISY else "from"
@@ -90,7 +89,7 @@ def run(
 
 
 def score(job: Job) -> Rows:
-    """A row for each method, with and without the bound of ±1."""
+    """Fits one experiment by each method, with and without the bound of ±1."""
     whole = job.experiment.measured()
     thinned = job.experiment.thinned(np.random.default_rng(job.seed))
     values = (whole.coefficients @ whole.data.values).tolist()
@@ -122,7 +121,7 @@ def _fit(factory: AutoPurityFactory, cone: ConeData) -> Row:
     return {
         "error": summary.value - 1,
         "stderr": summary.stderr,
-        "holds": abs(summary.value - 1) <= _Z95 * summary.stderr,
+        "holds": abs(summary.value - 1) <= Z_95 * summary.stderr,
         "warned": bool(fit.poor or fit.warnings),
     }
 
@@ -175,7 +174,14 @@ def _gains(rows: Rows, rng: np.random.Generator) -> Rows:
 def _gain(
     pair: Array, average: _Average, clusters: Array, rng: np.random.Generator
 ) -> str:
-    """Their average error over ours. Its error is from resampling clusters."""
+    """Formats the ratio of average errors, with a bootstrap over clusters.
+
+    Args:
+        pair: The other method's absolute errors and pZNE's, as 2 × fits.
+        average: The mean or the median.
+        clusters: The cluster of each fit.
+        rng: Resamples the clusters.
+    """
 
     def ratio(chosen: Array) -> float:
         return float(average(chosen[0]) / average(chosen[1]))

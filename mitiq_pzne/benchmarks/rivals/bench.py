@@ -1,10 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Runs a rival's circuits with the care that pZNE gives its own.
+"""Runs another method's circuits with the care that pZNE gives its own.
 
 They are twirled, interleaved against drift, and corrected for readout from a
-calibration that is paid out of the same shots.
+calibration that is paid out of the same shots. Each method in this folder
+calls ``Bench.measure``.
 """
 
 from collections.abc import Iterable, Sequence
@@ -26,14 +27,15 @@ from ...purity.base import TO_Z
 from ...purity.kernels import transform
 from ...purity.readout import Readout
 from ...purity.values import ValuesOnly
+from ..channels import bitstrings
 from ..suites import Setting
 
 # The part of the shots that calibrates the readout, as for Mitiq's factories.
 _CALIBRATION = ValuesOnly.shares.readout / (
     ValuesOnly.shares.readout + ValuesOnly.shares.value
 )
-# Each circuit runs in every one of this many turns, so drift treats all alike.
-_TURNS = 6
+# Each circuit runs in each of this many passes, so drift treats all alike.
+_PASSES = 6
 
 
 class Probe(NamedTuple):
@@ -103,20 +105,20 @@ class Bench:
             raise ValueError("Need terms of one basis, and no constant.")
 
     def folded(self, layers: Layers, scale: float) -> Layers:
-        """With every gate folded."""
+        """Folds every gate, to reach a noise scale factor."""
         return fold(self.frontend, layers, fold_all, scale, self.rng)
 
     def layer(self, gates: Iterable[tuple[int, cirq.Gate]]) -> Layers:
-        """One-qubit gates side by side."""
+        """Makes a layer of one-qubit gates, from (qubit, gate) pairs."""
         adopt = self.frontend.adopt
         return [[op for qubit, gate in gates for op in adopt(gate, (qubit,))]]
 
     def total(self, terms: Array | list[Array]) -> Array:
-        """The observable in each repeat, with its terms held within ±1."""
+        """Adds up terms, as repeats × terms, each clipped to ±1."""
         return np.asarray(np.clip(terms, -1, 1) @ self.weights)
 
     def measure(self, probes: Sequence[Probe]) -> tuple[list[Array], int]:
-        """Spends the shots.
+        """Runs some circuits, with the shots of one experiment.
 
         Returns:
             For each probe, its terms as repeats × terms, or its chance of
@@ -143,7 +145,7 @@ class Bench:
     def _frequencies(
         self, probes: Sequence[Probe], shares: Sequence[float]
     ) -> tuple[list[Array], int]:
-        """Each probe's, as repeats × outcomes, and the number of circuits."""
+        """Returns each probe's repeats × outcomes, and the circuit count."""
         to_z = self.layer(
             (q, TO_Z[p]) for q, p in self._basis.items() if p in TO_Z
         )
@@ -152,12 +154,12 @@ class Bench:
             layers = probe.layers + ([] if probe.returns else to_z)
             template = Template(self.frontend, layers, twirl=True)
             frame = Frame(self._qubits, self._measured(probe))
-            count = _TURNS * max(1, round(share * self._instances / _TURNS))
+            count = _PASSES * max(1, round(share * self._instances / _PASSES))
             for instance in range(count):
                 steps = template.draw(self.rng)
                 circuit = self.frontend.assemble(steps, frame)
                 shots = int(share * self.shots / count)
-                queue.append((instance % _TURNS, index, circuit, shots))
+                queue.append((instance % _PASSES, index, circuit, shots))
         queue.sort(key=lambda entry: entry[0])
         _, owners, circuits, each = zip(*queue)
         tallies = [
@@ -175,13 +177,13 @@ class Bench:
         return [t / t.sum(1, keepdims=True) for t in tallies], len(queue)
 
     def _scores(self, zeros: Array, ones: Array) -> Array:
-        """See ``Readout.scores``; from the frequencies of the calibration."""
-        width = len(self._qubits)
-        bits = np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
+        """Computes ``Readout.scores`` from the calibration's frequencies."""
+        bits = bitstrings(len(self._qubits))
         fidelities = np.transpose([1 - zeros @ bits, ones @ bits])
         return Readout(self._qubits, fidelities, 0 * fidelities).scores
 
     def _read(self, probe: Probe, frequencies: Array, scores: Array) -> Array:
+        """Computes a probe's terms, or its chance of returning to zero."""
         measured = self._measured(probe)
         z = scores[[self._qubits.index(qubit) for qubit in measured]]
         # The mean of each product of Zs, with an axis for each qubit.

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The extrapolations that several rivals share."""
+"""Defines the extrapolations that ``inverted`` and ``rescaling`` share."""
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
@@ -15,13 +15,13 @@ _TINY = 1e-9  # keeps a logarithm finite
 
 
 def polynomial(noise: Array, values: Array, degree: int) -> Array:
-    """Each term at no noise, from values as scales × terms."""
+    """Extrapolates each term to no noise, from values as scales × terms."""
     weights = np.sqrt(SHARES[: len(noise)])
     return np.asarray(polyfit(noise, values, degree, w=weights)[0])
 
 
 def exponential(noise: Array, values: Array) -> Array:
-    """Each term's a in a·exp(−b·noise), by a line in the logarithm."""
+    """Fits a·exp(−b·noise) to values as scales × terms; returns each a."""
     weights, limits = np.sqrt(SHARES[: len(noise)]), []
     for term in values.T:
         sign = np.sign(term[0])

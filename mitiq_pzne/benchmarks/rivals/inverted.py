@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Inverted-circuit ZNE (Koenig et al., arXiv:2403.01608).
+"""Runs inverted-circuit ZNE (Koenig et al., arXiv:2403.01608) for ``sweep``.
 
 Each scaled circuit is also run with its inverse appended. The chance P₀ of
 returning to |0…0⟩ gives an error strength ε, which replaces the scale factor.
@@ -23,14 +23,14 @@ _RETURN_SHOTS = 0.5
 
 
 def error_strength(returned: Array, width: int) -> Array:
-    """One less the fidelity of a state, from P₀ = (1 − ε)² + ε²/(2ⁿ − 1)."""
+    """Solves P₀ = (1 − ε)² + ε²/(2ⁿ − 1) for the state's infidelity ε."""
     floor = 2.0**-width
     surviving = np.sqrt(((returned - floor) / (1 - floor)).clip(0))
     return (1 - floor) * (1 - surviving)
 
 
 def experiments(bench: Bench) -> Iterator[Estimates]:
-    """With and without the highest scale, at which P₀ may be lost."""
+    """Runs with and without the highest scale, at which P₀ may be lost."""
     yield _experiment(bench, SCALES)
     yield _experiment(bench, SCALES[:-1])
 

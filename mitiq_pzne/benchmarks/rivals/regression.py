@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Clifford data regression, on Mitiq's training circuits.
+"""Runs Clifford data regression on Mitiq's training circuits, for ``sweep``.
 
 Mitiq rounds Z rotations, and wants circuits with no other free angle. Writing
 a gate that way would multiply its noise. So Mitiq is shown a list of the
@@ -9,7 +9,6 @@ circuit's angles, and each gate stays one gate with the angles it gets back.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import cirq
 import numpy as np
@@ -19,24 +18,18 @@ from ...circuits.frontend import Layers, Op
 from ...data.arrays import Array
 from ...data.paulis import LETTERS
 from ...data.seeds import draw_seed
+from ..channels import GROUND
 from ..engines import PauliVectors
 from ..frames import ideal_steps
 from .bench import Bench, Estimates, Probe
 
-
-class _Training(NamedTuple):
-    """The part of the angles that stay free, and the scales to run at."""
-
-    fraction: float
-    scales: tuple[int, ...]
-
-
-# Mitiq's default fraction, and one that only a small circuit allows, since the
-# cost of the ideal values grows exponentially with the free angles.
+# The fraction of the angles that stay free, and the scales to run at. The
+# first fraction is Mitiq's default. Only a small circuit allows the second,
+# since the cost of the ideal values grows exponentially with the free angles.
 _TRAININGS = {
-    "10% free": _Training(0.1, (1,)),
-    "50% free": _Training(0.5, (1,)),
-    "50% free, scales 1,3": _Training(0.5, (1, 3)),
+    "10% free": (0.1, (1,)),
+    "50% free": (0.5, (1,)),
+    "50% free, scales 1,3": (0.5, (1, 3)),
 }
 # Mitiq's number of training circuits. They are those with the largest ideal
 # values among the candidates, since one whose value is 0 teaches little.
@@ -48,7 +41,6 @@ _ROTATIONS = {
 }
 # Keeps a half turn from being taken for a Pauli gate, which may be noiseless.
 _NUDGE = 1e-6
-_GROUND = np.array([1.0, 0, 0, 1])
 # Training values with less spread than this cannot fix a slope.
 _LEAST_SPREAD = 0.05
 
@@ -79,7 +71,7 @@ def _with_angles(gate: cirq.Gate, angles: Iterator[float]) -> cirq.Gate:
 
 
 def training_circuits(bench: Bench, fraction: float) -> Iterator[Layers]:
-    """Copies of the circuit with most angles rounded to Clifford ones."""
+    """Yields copies of the circuit, with most angles made Clifford."""
     layers = bench.frontend.layers
     ops = [op for layer in layers for op in layer]
     listed = cirq.Circuit.from_moments(
@@ -108,7 +100,7 @@ def _ideal(bench: Bench, layers: Layers) -> Array:
     width = bench.frontend.indexing.width
     circuit = cirq.Circuit.from_moments(*map(bench.frontend.step, layers))
     state = PauliVectors(ideal_steps(circuit), width).evolved(
-        np.tile(_GROUND, (width, 1)), backwards=False
+        np.tile(GROUND, (width, 1)), backwards=False
     )
     places = [
         tuple(LETTERS.index(term.get(q, "I")) for q in range(width))
@@ -118,7 +110,7 @@ def _ideal(bench: Bench, layers: Layers) -> Array:
 
 
 def regressed(noisy: Array, ideals: Array, intercept: bool) -> float:
-    """Mitiq's linear fit; NaN if the training values cannot fix it.
+    """Applies Mitiq's linear fit; NaN if the training values cannot fix it.
 
     Args:
         noisy: Values as circuits × scales, with the circuit of interest first.
@@ -133,9 +125,9 @@ def regressed(noisy: Array, ideals: Array, intercept: bool) -> float:
 
 
 def experiments(bench: Bench) -> Iterator[Estimates]:
-    """Each kind of training, fitted with and without a constant."""
+    """Runs each kind of training, and fits with and without a constant."""
     chosen, size = {}, abs(bench.weights).sum()
-    for fraction in dict.fromkeys(t.fraction for t in _TRAININGS.values()):
+    for fraction in dict.fromkeys(free for free, _ in _TRAININGS.values()):
         candidates = [
             (float(_ideal(bench, layers) @ bench.weights), layers)
             for layers in training_circuits(bench, fraction)

@@ -1,12 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Rescaling by a noise-estimation circuit (Urbanek et al., arXiv:2103.08591).
+"""Rescales by an estimation circuit (Urbanek et al., arXiv:2103.08591).
 
 That circuit keeps only the two-qubit gates, so its ideal result is known.
 Each term is divided by what is left of it there, and the ratios may then be
 extrapolated as in ZNE. Only the paper's first page was at hand, so the details
-were not checked against it.
+were not checked against it. ``sweep`` calls ``experiments``.
 """
 
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ _PREPARE: dict[cirq.Gate, cirq.Gate] = {cirq.X: cirq.H, cirq.Y: cirq.X**0.5}
 
 
 def estimation_circuit(bench: Bench) -> tuple[Layers, Layers, list[float]]:
-    """The circuit without its one-qubit rotations.
+    """Builds the circuit without its one-qubit rotations.
 
     Returns:
         Gates that prepare an input for which every term ends as ±1, the gates
@@ -56,13 +56,13 @@ def estimation_circuit(bench: Bench) -> tuple[Layers, Layers, list[float]]:
     }
     if start and len(sources) > 1:
         raise ValueError("Need one term, or terms that have only Zs.")
-    turns = [gate.on(qubit) for qubit, gate in start.items()]
-    ideals = [complex(s.before(turns).coefficient).real for s in sources]
+    gates = [gate.on(qubit) for qubit, gate in start.items()]
+    ideals = [complex(s.before(gates).coefficient).real for s in sources]
     return bench.layer((q.x, gate) for q, gate in start.items()), body, ideals
 
 
 def experiments(bench: Bench) -> Iterator[Estimates]:
-    """Rescaling alone, and followed by each of three extrapolations."""
+    """Runs rescaling alone, and followed by each of three extrapolations."""
     start, body, ideals = estimation_circuit(bench)
 
     def pair(scale: float, share: float) -> tuple[Probe, Probe]:

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Qiskit Runtime's default extrapolation, as qiskit-mitigation has it.
+"""Runs Qiskit Runtime's default ZNE, from qiskit-mitigation, for ``sweep``.
 
 Each term gets an exponential through scales 1, 3 and 5, or a line where that
 is not valid. Runtime folds only two-qubit gates. Here it folds all, which
@@ -29,7 +29,7 @@ _BITS = 50_000
 
 @cache
 def _task() -> "GateFolding":
-    """One that extrapolates Z on one qubit."""
+    """Prepares a qiskit-mitigation task that extrapolates Z on one qubit."""
     task = require("qiskit_mitigation.zne", "benchmarks").GateFolding()
     circuit = require("qiskit", "benchmarks").QuantumCircuit(1)
     z = require("qiskit.quantum_info", "benchmarks").SparsePauliOp("Z")
@@ -44,7 +44,7 @@ def _task() -> "GateFolding":
 
 
 def extrapolated(values: Array) -> float:
-    """What Runtime makes of one term's values at ``SCALES``."""
+    """Extrapolates one term's values at ``SCALES``, as Runtime does."""
     ones = np.round(_BITS * (1 - values) / 2)
     results = [
         {"_meas": (np.arange(_BITS) < count).reshape(1, 1, -1, 1)}
@@ -54,7 +54,7 @@ def extrapolated(values: Array) -> float:
 
 
 def experiments(bench: Bench) -> Iterator[Estimates]:
-    """Runtime's own even split of the shots, and a better one."""
+    """Runs Runtime's own even split of the shots, and a better one."""
     circuits = [bench.folded(bench.frontend.layers, s) for s in SCALES]
     for name, shares in _SPLITS.items():
         found, count = bench.measure([*map(Probe, circuits, shares)])

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The cases of the benchmark against other methods, and its tables."""
+"""Runs the benchmark against other methods, and writes its tables.
+
+The command calls ``run``. To add a method, write a module with an
+``experiments`` function, and list it in ``RIVALS``.
+"""
 
 import itertools
 import warnings
@@ -12,12 +16,11 @@ from scipy.stats import gmean
 
 from ...data.arrays import Array
 from ...planning.arguments import make_request
-from ...pzne import run_pzne
-from ..channels import FAITHFUL, MIS_SCALED
+from ..channels import GROUPS
 from ..circuits import CIRCUITS
-from ..comparison import PZNE, ideal_value
+from ..comparison import PZNE, ideal_value, run_quietly
 from ..report import Report, Row, Rows, run_jobs
-from ..scoring import Gain, by_method, gain, mean_gain
+from ..scoring import Gain, by_method, gain, grouped, mean_gain
 from ..suites import SUITES, Setting
 from . import inverted, regression, rescaling, runtime
 from .bench import Bench, Estimates
@@ -30,7 +33,6 @@ RIVALS = {
 }
 # The suite of the accuracy benchmark that makes the cases of each width.
 _SUITES = {4: SUITES["2-4"], 8: SUITES["8-10"]}
-_GROUPS = {"mis-scaled": MIS_SCALED, "faithful": FAITHFUL}
 _REPEATS = 3
 # A rival's circuits: as many as Mitiq's factories get. Where a coherent error
 # makes twirled instances differ, as many as pZNE may use.
@@ -58,6 +60,7 @@ def run(
     shots: int,
     repeats: int | None,
 ) -> None:
+    """Runs every method on each circuit, under each kind of noise."""
     repeats = repeats or (1 if quick else _REPEATS)
     cases = [
         (width, kind, name)
@@ -79,6 +82,7 @@ def run(
 
 
 def score(job: Job) -> Rows:
+    """Runs one case, and returns a row for each setting of each method."""
     setting = _setting(job)
     ideal = ideal_value(make_request(setting.circuit, setting.observable))
     found = [(PZNE, run_default(job)), *run_rivals(job)]
@@ -102,13 +106,13 @@ def score(job: Job) -> Rows:
 
 
 def _setting(job: Job) -> Setting:
-    """Made afresh, so that the rivals' shots do not depend on pZNE's."""
+    """Draws a case afresh, so that no method's shots depend on another's."""
     rng = np.random.default_rng(job.seed)
     return _SUITES[job.width].make(job.noise, job.circuit, job.width, rng)
 
 
 def run_rivals(job: Job) -> list[tuple[str, Estimates]]:
-    """Every experiment of every rival."""
+    """Runs every experiment of every other method."""
     rng = np.random.default_rng((*job.seed, _THEIRS))
     instances = _IF_COHERENT if job.noise == "coherent" else _INSTANCES
     bench = Bench(_setting(job), job.shots, job.repeats, instances, rng)
@@ -122,21 +126,13 @@ def run_rivals(job: Job) -> list[tuple[str, Estimates]]:
 
 
 def run_default(job: Job) -> Estimates:
-    """pZNE, with no option set."""
-    setting, rng = _setting(job), np.random.default_rng((*job.seed, _OURS))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        results = [
-            run_pzne(
-                setting.circuit,
-                setting.device,
-                setting.observable,
-                shots=job.shots,
-                seed=rng,
-                progress=False,
-            )
-            for _ in range(job.repeats)
-        ]
+    """Runs pZNE with no option set."""
+    circuit, device, observable, _ = _setting(job)
+    rng = np.random.default_rng((*job.seed, _OURS))
+    results = [
+        run_quietly(circuit, device, observable, shots=job.shots, seed=rng)
+        for _ in range(job.repeats)
+    ]
     return Estimates(
         {"": np.array([result.value for result in results])},
         max(result.diagnostics.circuits for result in results),
@@ -144,7 +140,7 @@ def run_default(job: Job) -> Estimates:
 
 
 def _gain(rmse: dict[str, Array], method: str) -> Gain:
-    """Over the cases in which the method could be trained."""
+    """Computes the gain over a method, where that could be trained."""
     known = np.isfinite(rmse[method])
     if not known.any():
         return Gain(np.nan, np.nan)
@@ -152,7 +148,7 @@ def _gain(rmse: dict[str, Array], method: str) -> Gain:
 
 
 def _best(rows: Rows, rival: str) -> Gain:
-    """Our gain over the rival's setting that does best, in hindsight."""
+    """Computes the gain over a method's best setting, in hindsight."""
     rmse = by_method(rows, "rmse")
     methods = dict.fromkeys(r["method"] for r in rows if r["rival"] == rival)
     trained = {m: np.isfinite(rmse[m]).sum() for m in methods}
@@ -161,18 +157,16 @@ def _best(rows: Rows, rival: str) -> Gain:
     return min(_gain(rmse, m) for m in methods if trained[m] == most)
 
 
-def _by_kind(rows: Rows, kinds: tuple[str, ...]) -> dict[str, Rows]:
-    found = {kind: [r for r in rows if r["noise"] == kind] for kind in kinds}
-    return {kind: own for kind, own in found.items() if own}
-
-
 def _by_noise(rows: Rows) -> Rows:
+    """Tabulates the gain over each method, by the kind of noise."""
     lines: list[Row] = []
-    for group, kinds in _GROUPS.items():
+    by_kind = grouped(rows, "noise")
+    for group, kinds in GROUPS.items():
         own = [
             {"noise": kind, "pZNE's RMSE": gmean(by_method(its, "rmse")[PZNE])}
             | {rival: _best(its, rival) for rival in RIVALS}
-            for kind, its in _by_kind(rows, kinds).items()
+            for kind in kinds
+            if (its := by_kind.get(kind))
         ]
         if own:
             means = {r: mean_gain([line[r] for line in own]) for r in RIVALS}
@@ -181,6 +175,7 @@ def _by_noise(rows: Rows) -> Rows:
 
 
 def _by_setting(rows: Rows) -> Rows:
+    """Tabulates the gain over each setting of each method."""
     lines = []
     rmse = by_method(rows, "rmse")
     for method, circuits in by_method(rows, "circuits").items():
@@ -190,7 +185,7 @@ def _by_setting(rows: Rows) -> Rows:
             "most circuits": circuits.max(),
             "cases": f"{trained.sum()} of {len(trained)}",
         }
-        for group, kinds in _GROUPS.items():
+        for group, kinds in GROUPS.items():
             own = [row for row in rows if row["noise"] in kinds]
             if own and method != PZNE:
                 line[group] = _gain(by_method(own, "rmse"), method)
