@@ -6,6 +6,7 @@
 import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import (
     TYPE_CHECKING,
@@ -159,13 +160,15 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         records = Contents(self._header, self._design, scaling).records()
         new = b"".join(map(encode, records))
         old = read_file(path) if path.exists() else b""
-        if old == new:
-            return
         saved, _ = decode(old, str(path))
         if saved.results or saved.tickets or saved.strays:
             raise FileExistsError(
                 f"{path} holds results. Choose another path."
             )
+        if saved.header is not None:  # An older format may hold this plan.
+            saved.header = saved.header._replace(version=self._header.version)
+        if b"".join(map(encode, saved.records())) == new:
+            return
         kept = unused_path(path) if old else None
         if kept is not None:
             write_whole(kept, old)
@@ -271,6 +274,7 @@ def construct_circuits(
     ).with_seed()
     kind = kind_named(request.estimator.reads) if request.estimator else COUNTS
     builder, design = kind.first_round(request, Limits(), adaptive=False)
+    design = replace(design, warnings=(*request.warnings, *design.warnings))
     # Found now, since the user may change the circuit before saving.
     header = Header(request.identity(), fitting.to_json())
     return Plan(design, header, builder, factory)

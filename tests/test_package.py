@@ -23,8 +23,9 @@ ALLOWED_PRIVATE = (
     *("_asdict", "_fields", "_replace"),
     *("_append", "_layout"),
 )
-# Needs an optional package, so it loads only when a circuit calls for it.
-ALLOWED_LATE = ".qiskit_frontend."
+# These need an optional package, so each loads only when a circuit or an
+# executor calls for it.
+ALLOWED_LATE = (".qiskit_frontend.", "..backends.qiskit_estimator.")
 MAIN_JOB = """
 import cirq, mitiq
 from {0} import execute_with_pzne

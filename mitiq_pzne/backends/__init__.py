@@ -6,6 +6,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from ..execution.estimator import EstimatorExecutor
+
 if TYPE_CHECKING:
     from .aer_executor import AerExecutor
     from .cirq_executor import CirqExecutor
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AerExecutor",
     "CirqExecutor",
+    "EstimatorExecutor",
     "QiskitExecutor",
     "QuafuError",
     "QuafuExecutor",

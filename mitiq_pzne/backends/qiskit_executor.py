@@ -3,20 +3,19 @@
 
 """Any Qiskit ``SamplerV2``, IBM Runtime's included."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..data.checks import MAX_SHOTS_EACH, check_count
-from ..data.cost import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Cost
+from ..data.cost import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL
 from ..data.limits import Limits
 from ..data.samples import Samples
-from ..execution.device import Device, Tickets
-from .qiskit_jobs import Load, SamplerTwirling, is_refusal, own_shots, pack
-from .qiskit_target import Lowering, check_fits, measured_bits
+from ..execution.device import Device
+from .qiskit_jobs import Load, PrimitiveDevice
+from .qiskit_options import Twirling, own_shots, shots_run
+from .qiskit_target import measured_bits
 
 if TYPE_CHECKING:
     from qiskit.circuit import Clbit, QuantumCircuit
@@ -26,21 +25,9 @@ if TYPE_CHECKING:
         SamplerPubResult,
     )
     from qiskit.providers import BackendV2
-    from qiskit_ibm_runtime import QiskitRuntimeService
-
-# Notices are logged as warnings, since Python shows nothing lower unless
-# logging is set up.
-_log = logging.getLogger("mitiq_pzne.qiskit")
 
 
-class _SentJob(NamedTuple):
-    """A job, and for each position in the batch its place in that job."""
-
-    job: "BasePrimitiveJob"
-    places: dict[int, int]
-
-
-class QiskitExecutor(Device):
+class QiskitExecutor(PrimitiveDevice[Samples], Device):
     """Sends circuits to a sampler in few jobs. A batched Mitiq executor.
 
     It never optimises or routes. Transpile your circuit once before pZNE; only
@@ -54,13 +41,12 @@ class QiskitExecutor(Device):
             sampler's own. If that is unset too, pZNE takes 100,000 in all.
         circuits_per_job: The most circuits in one job; by default as many as
             IBM's limits allow.
-        resubmit: Whether a resumed run may send again a job that failed, or
-            whose submission was cut off before its id was known.
+        resubmit: Whether a resumed run may send again a job that failed or
+            is lost, or whose submission was cut off before its id was known.
     """
 
-    # A queue is waited for once, and the cost stated once, if the whole plan
-    # is one batch.
-    batch_size = 100_000
+    public_name = "QiskitExecutor"
+    batch_name = "run"
 
     def __init__(
         self,
@@ -71,7 +57,6 @@ class QiskitExecutor(Device):
         circuits_per_job: int | None = None,
         resubmit: bool = False,
     ) -> None:
-        super().__init__()
         if any("Estimator" in kind.__name__ for kind in type(sampler).__mro__):
             raise TypeError(
                 "`sampler` is an Estimator, which returns no bitstrings. Pass"
@@ -86,30 +71,14 @@ class QiskitExecutor(Device):
             )
         check_count("shots", shots, 1, MAX_SHOTS_EACH)
         check_count("circuits_per_job", circuits_per_job, 1)
-        if backend is None:
-            backend = getattr(sampler, "backend", None)
-            backend = (
-                backend
-                if hasattr(backend, "target")
-                else backend and backend()
-            )
-        self._sampler, self._backend, self._shots = sampler, backend, shots
-        self._job_size, self._resubmit = circuits_per_job, resubmit
-        self._lowering = None if backend is None else Lowering(backend)
-        # Only a cloud backend keeps its jobs when this process ends.
-        self._service: QiskitRuntimeService | None = getattr(
-            backend, "service", None
-        )
-
-    def identity(self) -> str:
-        return repr(self)
+        super().__init__(sampler, backend, circuits_per_job, resubmit)
+        self._sampler, self._shots = sampler, shots
 
     def limits(self) -> Limits:
         """The backend's most shots, in steps that the sampler won't round."""
         most = getattr(self._backend, "max_shots", None)
-        twirling = SamplerTwirling.of(self._sampler)
-        is_named = self._shots or own_shots(self._sampler)
-        total = None if is_named else IBM_DEFAULT_TOTAL
+        twirling = Twirling.of(self._sampler)
+        total = None if self._named_shots() else IBM_DEFAULT_TOTAL
         if twirling is None:
             return Limits(max_shots=most, queued=True, default_shots=total)
         step = twirling.step
@@ -122,141 +91,27 @@ class QiskitExecutor(Device):
             default_shots=None if twirling.fixed_shots else total,
         )
 
-    def check(self, circuit: "QuantumCircuit") -> None:
-        """Raises if the backend cannot run ``circuit``. Sends nothing."""
-        self._lower([circuit])
-
-    def stream(
-        self,
-        circuits: Sequence["QuantumCircuit"],
-        shots: Sequence[int | None],
-        tickets: Tickets,
-    ) -> Iterator[tuple[int, Samples]]:
-        """Checks and sends the circuits not yet sent, and yields results.
-
-        An error is raised only once the other jobs are collected.
-        """
-        lowered = self._lower(circuits)
-        sent = self._reattach(len(circuits), tickets)
-        queued = {position for _, places in sent for position in places}
-        loads = {
-            position: self._load(circuit, shots[position])
-            for position, circuit in enumerate(lowered)
-            if position not in queued
-        }
-        jobs = pack(loads, self._job_size)
-        self._state_cost(loads, len(jobs))
-        failure = None
-        try:
-            for positions in jobs:
-                asked = loads[positions[0]].asked
-                sent.append(self._submit(lowered, positions, asked, tickets))
-        except Exception as error:
-            failure = error
-            if sent:  # The error itself may be hours away.
-                _log.warning(
-                    "A submission failed (%s). Waiting for the jobs that were"
-                    " sent.",
-                    type(error).__name__,
-                )
-        for job, places in sent:
-            try:
-                result = job.result()
-            except Exception as error:  # the other jobs are paid for too
-                failure = failure or error
-                continue
-            for position, index in places.items():
-                yield position, _samples(result[index], circuits[position])
-        if failure is not None:
-            raise failure
-
-    def _lower(
-        self, circuits: Sequence["QuantumCircuit"]
-    ) -> Sequence["QuantumCircuit"]:
-        if self._lowering is None:
-            return circuits
-        lowered = self._lowering(circuits)
-        check_fits(lowered, self._backend)
-        return lowered
+    def _named_shots(self) -> int | None:
+        return self._shots or own_shots(self._sampler)
 
     def _load(self, circuit: "QuantumCircuit", shots: int | None) -> Load:
-        asked = shots or self._shots
-        run = asked or own_shots(self._sampler) or IBM_DEFAULT_SHOTS
-        if twirling := SamplerTwirling.of(self._sampler):
-            run = twirling.shots_run(run)
-        return Load(asked, run, len(circuit))
+        wanted = shots or self._named_shots() or IBM_DEFAULT_SHOTS
+        run = shots_run(self._sampler, wanted)
+        return Load(shots or self._shots, run, len(circuit))
 
-    def _state_cost(self, loads: Mapping[int, Load], jobs: int) -> None:
-        if loads and self._backend is not None:
-            shots = sum(load.shots for load in loads.values())
-            cost = Cost(len(loads), shots, jobs)
-            _log.warning("This run sends to %s: %s.", self._name, cost)
+    def _start(
+        self, circuits: list["QuantumCircuit"], asked: int | None
+    ) -> "BasePrimitiveJob":
+        return self._sampler.run(circuits, shots=asked)
 
-    def _submit(
+    def _read(
         self,
-        circuits: Sequence["QuantumCircuit"],
-        positions: Sequence[int],
-        shots: int | None,
-        tickets: Tickets,
-    ) -> _SentJob:
-        """Sends one job. Until its id is known, its tickets hold ``None``."""
-        if self._service is None:
-            tickets = Tickets()  # There is nothing to find again later.
-        places = {position: index for index, position in enumerate(positions)}
-        tickets.put_all({position: {"job": None} for position in positions})
-        try:
-            job = self._sampler.run(
-                [circuits[i] for i in positions], shots=shots
-            )
-        except Exception as error:
-            if is_refusal(error):
-                tickets.put_all({p: {"state": "void"} for p in positions})
-            raise
-        if self._service is not None:
-            tickets.put_all(
-                {
-                    p: {"job": job.job_id(), "index": i}
-                    for p, i in places.items()
-                }
-            )
-        return _SentJob(job, places)
-
-    def _reattach(self, count: int, tickets: Tickets) -> list[_SentJob]:
-        """The jobs of an earlier run that have, or will have, results."""
-        if self._service is None:
-            return []
-        places: dict[str | None, dict[int, int]] = {}
-        for position in range(count):
-            note = tickets.get(position)
-            if note is not None and note.get("state") != "void":
-                places.setdefault(note["job"], {})[position] = note.get(
-                    "index", 0
-                )
-        if places.pop(None, None) and not self._resubmit:
-            raise RuntimeError(
-                "A job's submission was cut off before its id was known, so it"
-                " may be in the queue. Cancel it on the platform if so, and"
-                " repeat the call with QiskitExecutor(..., resubmit=True)."
-            )
-        jobs = []
-        for name, members in places.items():
-            job = self._service.job(name)
-            if job.status() not in ("ERROR", "CANCELLED"):
-                jobs.append(_SentJob(job, members))
-            elif not self._resubmit:
-                raise RuntimeError(
-                    f"The job {name} ended as {job.status()}. To send its"
-                    " circuits again, repeat the call with"
-                    " QiskitExecutor(..., resubmit=True)."
-                )
-        return jobs
-
-    @property
-    def _name(self) -> str:
-        return getattr(self._backend, "name", type(self._sampler).__name__)
-
-    def __repr__(self) -> str:
-        return f"QiskitExecutor({self._name})"
+        result: "SamplerPubResult",
+        circuit: "QuantumCircuit",
+        load: Load,
+        job: "BasePrimitiveJob",
+    ) -> Samples:
+        return _samples(result, circuit)
 
 
 def _samples(result: "SamplerPubResult", circuit: "QuantumCircuit") -> Samples:

@@ -1,97 +1,51 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What IBM's sampler makes of a job: its limits, shots and refusals."""
+"""Sends, notes and collects the jobs of a Qiskit primitive.
 
-import math
+``QiskitExecutor`` and the Estimator's device share all of this. They add only
+what one circuit costs, how a job is started, and how its results are read.
+"""
+
+import logging
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import traceback
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from http import HTTPStatus
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from ..data.cost import IBM_DEFAULT_SHOTS, IBM_SHOTS_A_JOB
+from ..data.arrays import Record
+from ..data.cost import IBM_SHOTS_A_JOB, Cost
+from ..execution.device import BaseDevice, Tickets
+from .qiskit_options import changed_options
+from .qiskit_target import Lowering, check_fits
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+    from qiskit.primitives import BasePrimitiveJob, PubResult
+    from qiskit.providers import BackendV2
+    from qiskit_ibm_runtime import QiskitRuntimeService
+
+_Result = TypeVar("_Result")
+
+# Notices are logged as warnings, since Python shows nothing lower unless
+# logging is set up.
+log = logging.getLogger("mitiq_pzne.qiskit")
 
 # IBM takes a payload of 300 MB, 5 million two-qubit gates, and 26.8 million
 # control instructions on one qubit. An operation is under 100 bytes, and a
 # gate a few control instructions, so this many keep within all three.
 _OPERATIONS_A_JOB = 3_000_000
-# Left to itself, IBM's twirling gives a randomization at least this many
-# shots, and makes at most this many randomizations.
-_AUTO_SHOTS = 64
-_AUTO_RANDOMIZATIONS = 32
 # Errors of IBM's client that come before a job exists. They go by name, since
 # other samplers must work without that client.
 _REFUSALS = {"IBMInputValueError", "IBMNotAuthorizedError", "TranspilerError"}
-
-
-@dataclass(frozen=True)
-class SamplerTwirling:
-    """The sampler's own twirling, which runs only whole randomizations.
-
-    Attributes:
-        randomizations: Their number, if the user fixed it.
-        shots_each: The shots of each, if the user fixed them.
-    """
-
-    randomizations: int | None
-    shots_each: int | None
-
-    @classmethod
-    def of(cls, sampler: object) -> "SamplerTwirling | None":
-        """Reads a sampler's options. ``None`` if it does not twirl."""
-        options = getattr(getattr(sampler, "options", None), "twirling", None)
-        switches = ("enable_gates", "enable_measure")
-        if not any(getattr(options, name, None) is True for name in switches):
-            return None
-
-        def fixed(name: str) -> int | None:
-            value = getattr(options, name, "auto")
-            return value if isinstance(value, int) else None
-
-        return cls(
-            fixed("num_randomizations"), fixed("shots_per_randomization")
-        )
-
-    @property
-    def fixed_shots(self) -> int | None:
-        """The shots of every circuit, if the options leave no choice."""
-        if self.randomizations and self.shots_each:
-            return self.randomizations * self.shots_each
-        return None
-
-    @property
-    def step(self) -> int:
-        """Multiples of this many shots are run without rounding."""
-        return (
-            self.fixed_shots
-            or self.randomizations
-            or self.shots_each
-            or _AUTO_SHOTS
-        )
-
-    def shots_run(self, asked: int) -> int:
-        """The shots that are run, and paid for, when ``asked`` are asked."""
-        if self.fixed_shots:
-            return self.fixed_shots
-        step = self.randomizations or self.shots_each
-        step = step or max(
-            _AUTO_SHOTS, math.ceil(asked / _AUTO_RANDOMIZATIONS)
-        )
-        return step * math.ceil(asked / step)
-
-
-def own_shots(sampler: object) -> int | None:
-    """A sampler's shots for each circuit, unless they are IBM's preset."""
-    if shots := getattr(sampler, "default_shots", None):
-        return int(shots)
-    options = getattr(sampler, "options", None)
-    shots = getattr(options, "default_shots", None)
-    # Pydantic, which holds IBM's options, knows those that the user gave.
-    is_given = "default_shots" in getattr(options, "model_fields_set", ())
-    if not shots or (shots == IBM_DEFAULT_SHOTS and not is_given):
-        return None
-    return int(shots)
+# The client's modules that build a job, before anything is sent.
+_PREPARING = re.compile(r"qiskit_ibm_runtime\..*\b(prepare|params_converters)")
+_CUT_OFF = (
+    "A job's submission was cut off before its id was known, so it may be in"
+    " the queue. Cancel it on the platform if so."
+)
 
 
 class Load(NamedTuple):
@@ -101,17 +55,24 @@ class Load(NamedTuple):
         asked: The shots to ask for; ``None`` is the sampler's default.
         shots: The shots that will be run.
         operations: Its gates, barriers and measurements.
+        calibration: The shots that its job runs once, beside its circuits.
     """
 
     asked: int | None
     shots: int
     operations: int
+    calibration: int = 0
+
+
+def job_shots(loads: Sequence[Load]) -> int:
+    """Counts all the shots of a job that holds these circuits."""
+    return sum(load.shots for load in loads) + loads[0].calibration
 
 
 def pack(loads: Mapping[int, Load], most: int | None) -> list[Sequence[int]]:
     """Fills jobs with circuits, in order, up to IBM's limits.
 
-    IBM's sampler refuses a job whose circuits differ in their shots, so each
+    IBM refuses a job whose circuits differ in their shots, so each
     number of shots has its own jobs.
 
     Args:
@@ -130,7 +91,8 @@ def pack(loads: Mapping[int, Load], most: int | None) -> list[Sequence[int]]:
                 continue
             if job and (
                 len(job) == most
-                or (len(job) + 1) * load.shots > IBM_SHOTS_A_JOB
+                or (len(job) + 1) * load.shots + load.calibration
+                > IBM_SHOTS_A_JOB
                 or operations + load.operations > _OPERATIONS_A_JOB
             ):
                 jobs.append(job)
@@ -141,10 +103,248 @@ def pack(loads: Mapping[int, Load], most: int | None) -> list[Sequence[int]]:
     return jobs
 
 
-def is_refusal(error: Exception) -> bool:
+class _SentJob(NamedTuple):
+    """A job, and for each position in the batch its place in that job."""
+
+    job: "BasePrimitiveJob"
+    places: dict[int, int]
+
+
+class PrimitiveDevice(BaseDevice[_Result]):
+    """Runs circuits on a sampler or an estimator, and pays for none twice.
+
+    Args:
+        primitive: The sampler or the estimator.
+        backend: Whose gates and couplings to respect; by default its own.
+        circuits_per_job, resubmit: As for ``QiskitExecutor``.
+
+    Attributes:
+        public_name: The class that takes ``resubmit`` from the user.
+        batch_name: What one batch is to the user, in the statement of cost.
+    """
+
+    # A queue is waited for once, and the cost stated once, if the whole plan
+    # is one batch.
+    batch_size = 100_000
+    public_name: str
+    batch_name: str
+
+    def __init__(
+        self,
+        primitive: object,
+        backend: "BackendV2 | None",
+        circuits_per_job: int | None,
+        resubmit: bool,
+    ) -> None:
+        super().__init__()
+        if backend is None:
+            backend = getattr(primitive, "backend", None)
+            if backend is not None and not hasattr(backend, "target"):
+                backend = backend()  # IBM's primitives have a method
+        self._primitive, self._backend = primitive, backend
+        self._name = getattr(backend, "name", type(primitive).__name__)
+        self._job_size, self._resubmit = circuits_per_job, resubmit
+        self._lowering = None if backend is None else Lowering(backend)
+        # Only a cloud backend keeps its jobs when this process ends.
+        self._service: QiskitRuntimeService | None = getattr(
+            backend, "service", None
+        )
+
+    @abstractmethod
+    def _named_shots(self) -> int | None:
+        """Returns the shots that the user set outside the call, if any."""
+
+    @abstractmethod
+    def _load(self, circuit: "QuantumCircuit", shots: int | None) -> Load:
+        """Returns what a circuit with these planned shots adds to a job."""
+
+    @abstractmethod
+    def _start(
+        self, circuits: list["QuantumCircuit"], asked: int | None
+    ) -> "BasePrimitiveJob":
+        """Starts one job, with the ``asked`` of its circuits' loads."""
+
+    @abstractmethod
+    def _read(
+        self,
+        result: "PubResult",
+        circuit: "QuantumCircuit",
+        load: Load,
+        job: "BasePrimitiveJob",
+    ) -> _Result:
+        """Reads one circuit's part of a job's result."""
+
+    def __repr__(self) -> str:
+        return f"{self.public_name}({self._name})"
+
+    def identity(self) -> str:
+        """See ``BaseDevice.identity``."""
+        return repr(self)
+
+    def options(self) -> Record:
+        """See ``BaseDevice.options``."""
+        shots = self._named_shots()
+        changed = changed_options(self._primitive, self._backend)
+        return changed | ({"shots": shots} if shots else {})
+
+    def check(self, circuit: "QuantumCircuit") -> None:
+        """Raises if the backend cannot run ``circuit``. Sends nothing."""
+        self._lower([circuit])
+
+    def stream(
+        self,
+        circuits: Sequence["QuantumCircuit"],
+        shots: Sequence[int | None],
+        tickets: Tickets,
+    ) -> Iterator[tuple[int, _Result]]:
+        """Checks and sends the circuits not yet sent, and yields results.
+
+        An error is raised only once the other jobs are collected.
+        """
+        lowered = self._lower(circuits)
+        loads = list(map(self._load, lowered, shots))
+        sent, unsent, failures = self._reattach(len(circuits), tickets)
+        jobs = pack({i: loads[i] for i in unsent}, self._job_size)
+        self._state_cost([[loads[i] for i in job] for job in jobs])
+        try:
+            for positions in jobs:
+                asked = loads[positions[0]].asked
+                sent.append(self._submit(lowered, positions, asked, tickets))
+        except Exception as error:
+            failures.append(error)
+            if sent:  # The error itself may be hours away.
+                log.warning(
+                    "A submission failed (%s). Waiting for the jobs that were"
+                    " sent.",
+                    type(error).__name__,
+                )
+        for job, places in sent:
+            try:
+                result = job.result()
+                found = [
+                    (i, self._read(result[place], circuits[i], loads[i], job))
+                    for i, place in places.items()
+                ]
+            except Exception as error:  # the other jobs are paid for too
+                failures.append(error)
+            else:
+                yield from found
+        if failures:
+            for other in failures[1:]:
+                failures[0].add_note(f"Also: {other}")
+            raise failures[0]
+
+    def _lower(
+        self, circuits: Sequence["QuantumCircuit"]
+    ) -> Sequence["QuantumCircuit"]:
+        if self._lowering is None:
+            return circuits
+        lowered = self._lowering(circuits)
+        check_fits(lowered, self._backend)
+        return lowered
+
+    def _state_cost(self, jobs: Sequence[Sequence[Load]]) -> None:
+        if jobs and self._backend is not None:
+            shots = sum(map(job_shots, jobs))
+            cost = Cost(sum(map(len, jobs)), shots, len(jobs))
+            what = self.batch_name
+            log.warning("This %s sends to %s: %s.", what, self._name, cost)
+
+    def _submit(
+        self,
+        circuits: Sequence["QuantumCircuit"],
+        positions: Sequence[int],
+        shots: int | None,
+        tickets: Tickets,
+    ) -> _SentJob:
+        """Sends one job. Until its id is known, its tickets hold ``None``."""
+        if self._service is None:
+            tickets = Tickets()  # There is nothing to find again later.
+        places = {position: index for index, position in enumerate(positions)}
+        tickets.put_all({position: {"job": None} for position in positions})
+        try:
+            job = self._start([circuits[i] for i in positions], shots)
+        except BaseException as error:
+            if is_refusal(error):
+                tickets.put_all({p: {"state": "void"} for p in positions})
+            raise
+        if self._service is not None:
+            tickets.put_all(
+                {
+                    p: {"job": job.job_id(), "index": i}
+                    for p, i in places.items()
+                }
+            )
+        return _SentJob(job, places)
+
+    def _reattach(
+        self, count: int, tickets: Tickets
+    ) -> tuple[list[_SentJob], list[int], list[Exception]]:
+        """Finds the jobs of an earlier run.
+
+        Returns:
+            The jobs that have, or will have, results; the positions that are
+            to be sent; and an error for each job that is neither.
+        """
+        if self._service is None:
+            return [], list(range(count)), []
+        sent, unsent, failures = [], [], []
+        by_job: dict[str | None, dict[int, int]] = {}
+        for position in range(count):
+            note = tickets.get(position)
+            if note is None or note.get("state") == "void":
+                unsent.append(position)
+            else:
+                places = by_job.setdefault(note["job"], {})
+                places[position] = note.get("index", 0)
+        for name, places in by_job.items():
+            try:
+                found = _find_job(self._service, name)
+            except Exception as error:  # It may be there, so is not resent.
+                failures.append(error)
+                continue
+            if not isinstance(found, str):
+                sent.append(_SentJob(found, places))
+            elif self._resubmit:
+                unsent += places
+            else:
+                failures.append(
+                    RuntimeError(
+                        f"{found} To send its circuits again, repeat the call"
+                        f" with {self.public_name}(..., resubmit=True), from"
+                        " mitiq_pzne.backends."
+                    )
+                )
+        return sent, sorted(unsent), failures
+
+
+def _find_job(
+    service: "QiskitRuntimeService", name: str | None
+) -> "BasePrimitiveJob | str":
+    """Returns a job, or a sentence that says why it will give no results."""
+    if name is None:
+        return _CUT_OFF
+    try:
+        job = service.job(name)
+    except Exception as error:
+        if type(error).__name__ != "RuntimeJobNotFound":
+            raise
+        return (
+            f"The job {name} was not found: it was deleted, or belongs to"
+            " another account."
+        )
+    if (status := job.status()) in ("ERROR", "CANCELLED"):
+        return f"The job {name} ended as {status}."
+    return job
+
+
+def is_refusal(error: BaseException) -> bool:
     """Whether a submission that raised this has surely made no job."""
     if any(kind.__name__ in _REFUSALS for kind in type(error).__mro__):
         return True
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if _PREPARING.match(frame.f_globals.get("__name__", "")):
+            return True
     # The client passes on the server's status only in its message.
     if found := re.search(r"\b(4\d\d) Client Error", str(error)):
         return int(found[1]) != HTTPStatus.REQUEST_TIMEOUT

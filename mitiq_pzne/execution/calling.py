@@ -7,7 +7,6 @@ import copy
 import inspect
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import TypeAlias
 
 from mitiq import QPROGRAM, Executor
@@ -18,18 +17,18 @@ from ..kinds.base import AnyKind
 from ..kinds.containers import Unusable, split, unwrap
 from ..kinds.counts import COUNTS
 from ..kinds.numbers import FLOAT
-from ..planning.request import Request
-from .device import Tickets
-from .estimator import Estimator, EstimatorCalls, is_estimator, is_ibms
+from .device import AnyDevice, Tickets
+from .estimator import Estimator, EstimatorExecutor, is_estimator
 from .wrapped import MITIQ_BATCH, device_of
 
 _SEQUENCE = re.compile(
     r"(\w+\.)*(list|List|Sequence|Iterable)\b|(\w+\.)*[Tt]uple\[([^,]*|.*\.\.\.)\]$"
 )
-_ESTIMATOR_BATCH = 300  # so that a round is usually one job
 
 # Takes a circuit or a list, and perhaps `shots`. See `kinds` for its results.
-ExecutorLike: TypeAlias = Executor | Callable[..., object] | Estimator
+ExecutorLike: TypeAlias = (
+    Executor | Callable[..., object] | Estimator | EstimatorExecutor
+)
 
 
 class Caller:
@@ -42,16 +41,16 @@ class Caller:
             of what to try first.
     """
 
-    def __init__(self, executor: ExecutorLike) -> None:
+    def __init__(self, executor: ExecutorLike | AnyDevice) -> None:
         self.executor = executor
         self.device = device_of(executor)
         self.batched: bool | None = None
         self.promised: AnyKind | None = None
         self.takes_shots = True
-        self._is_queued = is_ibms(executor)
         self._plural = self._is_annotated = self._may_be_serial = False
         if self.device is not None:
-            self.batched, self.promised = True, COUNTS
+            self.batched = True
+            self.promised = COUNTS if self.device.returns_counts else FLOAT
         elif is_estimator(executor):
             self.batched, self.promised = True, FLOAT
         elif isinstance(executor, Executor):
@@ -60,19 +59,6 @@ class Caller:
             self._inspect(executor)
         else:
             raise _not_an_executor(executor)
-
-    def take_observable(self, request: Request) -> Request:
-        """Hands the observable to an Estimator, which measures it itself.
-
-        Returns:
-            The request that is left to plan for.
-        """
-        if not is_estimator(self.executor):
-            return request
-        self.executor = calls = EstimatorCalls(self.executor, request)
-        if not (request.shots or request.shot_list):
-            request = replace(request, shots=calls.default_shots)
-        return replace(request, observable=None)
 
     def _inspect(self, function: Callable[..., object]) -> None:
         try:
@@ -106,14 +92,12 @@ class Caller:
     def limits(self) -> Limits:
         if self.device is not None:
             return self.device.limits()
-        return Limits(queued=self._is_queued)
+        return Limits()
 
     @property
     def batch_size(self) -> int:
         if self.device is not None:
             return self.device.batch_size
-        if isinstance(self.executor, EstimatorCalls):
-            return _ESTIMATOR_BATCH
         return MITIQ_BATCH if self.batched else 1
 
     def discover(self, circuit: QPROGRAM, shots: int | None) -> object:
@@ -195,7 +179,7 @@ class Caller:
                 )
             results = executor.run(list(circuits), **options)
         else:
-            assert callable(executor)  # an Estimator has its observable by now
+            assert callable(executor)  # an Estimator is a device by now
             if not batched:
                 return [executor(circuit, **options) for circuit in circuits]
             results = executor(list(circuits), **options)

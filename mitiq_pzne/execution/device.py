@@ -5,7 +5,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import overload
+from typing import Any, Generic, TypeVar, overload
 
 import cirq
 import numpy as np
@@ -16,6 +16,10 @@ from ..data.arrays import Record
 from ..data.checks import MAX_SHOTS_EACH, check_count
 from ..data.limits import Limits
 from ..data.samples import Samples
+from ..design import Design
+from ..planning.request import Request
+
+_Result = TypeVar("_Result")
 
 
 class Tickets:
@@ -43,14 +47,16 @@ class Tickets:
             self.put(position, note)
 
 
-class Device(ABC):
-    """A batched Mitiq executor that can also stream results and be resumed."""
+class BaseDevice(ABC, Generic[_Result]):
+    """An executor that streams its results, and whose runs can be resumed.
+
+    Attributes:
+        returns_counts: Whether a result is a circuit's shots. Otherwise it is
+            the value of an observable that the device measures itself.
+    """
 
     batch_size = 100
-
-    def __init__(self) -> None:
-        # Mitiq reads the return type from here to batch and to parse results.
-        self.__annotations__ = {"return": list[MeasurementResult]}
+    returns_counts = True
 
     def limits(self) -> Limits:
         """What the device accepts now."""
@@ -58,6 +64,13 @@ class Device(ABC):
 
     def identity(self) -> str | None:
         """Names the hardware, so that a journal cannot mix two devices."""
+        return None
+
+    def options(self) -> Record | None:
+        """Returns the options that change its results, for a journal to keep.
+
+        The key "shots" is for the shots of a call that names none.
+        """
         return None
 
     def settings(self, circuit: Callable[[], QPROGRAM]) -> object:
@@ -69,10 +82,20 @@ class Device(ABC):
         """
         return None
 
-    def announce(self, circuits: int) -> None:  # noqa: B027
+    def take_request(self, request: Request) -> Request:
+        """Returns what is left to plan for, once the device does its part."""
+        return request
+
+    def fit_round(
+        self, request: Request, design: Design, start: int
+    ) -> Design:
+        """Fits the shots of a new round, from task ``start``, to its costs."""
+        return design
+
+    def announce(self, circuits: int) -> None:
         """Hears how many new circuits a plan needs, before any is sent."""
 
-    def check(self, circuit: Native) -> None:  # noqa: B027
+    def check(self, circuit: Native) -> None:
         """Raises if the device cannot run ``circuit``. Sends nothing."""
 
     @abstractmethod
@@ -81,7 +104,7 @@ class Device(ABC):
         circuits: Sequence[Native],
         shots: Sequence[int | None],
         tickets: Tickets,
-    ) -> Iterator[tuple[int, Samples]]:
+    ) -> Iterator[tuple[int, _Result]]:
         """Runs the circuits, submitting them in the order given.
 
         Args:
@@ -91,10 +114,21 @@ class Device(ABC):
                 that was interrupted.
 
         Yields:
-            The position of a circuit and its shots, as each arrives. Columns
+            The position of a circuit and its result, as each arrives. Columns
             follow the sorted measured qubits in Cirq, and the measured
             classical bits in ascending order in Qiskit.
         """
+
+
+AnyDevice = BaseDevice[Any]
+
+
+class Device(BaseDevice[Samples]):
+    """A device that returns shots. It is a batched Mitiq executor too."""
+
+    def __init__(self) -> None:
+        # Mitiq reads the return type from here to batch and to parse results.
+        self.__annotations__ = {"return": list[MeasurementResult]}
 
     @overload
     def __call__(

@@ -7,29 +7,37 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
+from ..alerts import warn
 from ..circuits.identity import content_digest
 from ..data.arrays import Record
 from ..design import Design
 from ..planning.builder import Builder
 from ..planning.request import Request
 from . import storage, version1
-from .device import Device
+from .device import AnyDevice
 from .records import (
+    OPTIONS_VERSION,
     Contents,
     Header,
     decode,
     encode,
     place_strays,
     rejected_body,
-    task_mark,
 )
 from .wrapped import WrappedDevice
 
 PathLike = str | os.PathLike[str]
+
+_UNRECORDED = (
+    "This journal has format version {}, which did not record {}. If you have"
+    " changed that since it was written, its results are another experiment's:"
+    " choose another path."
+)
 
 
 class Journal:
@@ -49,7 +57,7 @@ class Journal:
         self,
         path: PathLike | None,
         request: Request,
-        device: Device | None,
+        device: AnyDevice | None,
         resumable: bool = True,
     ) -> None:
         self._request, self._device = request, device
@@ -58,12 +66,20 @@ class Journal:
         self._file: storage.JournalFile | None = None
         self._builder: Builder | None = None
         self._factory: Record | None = None
-        self._rejected: list[Record] = []
+        self._rejected: list[tuple[int, Record]] = []
         self._in_folder = self._is_own = self._results_at_fault = False
         if path is not None:
             self._open(self._locate(path))
-        self.results = self._contents.results
-        self.tickets = self._contents.tickets
+
+    @property
+    def results(self) -> dict[int, object]:
+        """The results so far, by the index of their task."""
+        return self._contents.results
+
+    @property
+    def tickets(self) -> dict[int, Record]:
+        """The latest note on each task that was sent to a queue."""
+        return self._contents.tickets
 
     def _locate(self, path: PathLike) -> Path:
         if not isinstance(path, str | os.PathLike):
@@ -77,7 +93,31 @@ class Journal:
         if not self._in_folder:
             return place
         place.mkdir(parents=True, exist_ok=True)
-        return place / f"{content_digest(self._identity)}.jsonl"
+        path, older = (
+            place / f"{content_digest(identity)}.jsonl"
+            for identity in (self._identity, self._older_identity())
+        )
+        if older != path and older.exists() and not path.exists():
+            contents, _ = decode(storage.read_file(older), str(older))
+            if self._predates_options(contents):
+                return older
+        return path
+
+    def _older_identity(self) -> Record:
+        """Returns the identity that versions 1 and 2 gave this experiment."""
+        identity = {k: v for k, v in self._identity.items() if k != "options"}
+        if self._device is not None and not self._device.returns_counts:
+            identity["device"] = None
+        return identity
+
+    def _predates_options(self, contents: Contents) -> bool:
+        """Tells whether an older release may have run this device for it."""
+        header, design, device = contents.header, contents.design, self._device
+        if header is None or header.version >= OPTIONS_VERSION:
+            return False
+        if device is None or device.returns_counts or design is None:
+            return True
+        return design.estimator.reads == "float"
 
     def _open(self, path: Path) -> None:
         self._file = file = storage.JournalFile(path)
@@ -86,17 +126,54 @@ class Journal:
         except BaseException:
             file.close()
             raise
+        if self._is_unspent(file.data) and self._changed_options():
+            # The user mended the options that kept any job from being sent.
+            self._contents, end = Contents(), 0
         file.resume_at(end)
+
+    def _is_unspent(self, data: bytes) -> bool:
+        """Tells whether the file is this call's, and no job came of it."""
+        contents = self._contents
+        if contents.header is None or b'"rejected":' in data:
+            return False
+        saved = contents.header.experiment
+        return (
+            not (contents.results or contents.strays)
+            and all(t.get("state") == "void" for t in self.tickets.values())
+            and all(
+                saved.get(key) == value
+                for key, value in self._identity.items()
+                if key not in ("options", "seed")
+            )
+        )
+
+    def _changed_options(self) -> list[str]:
+        """Names the device's options that differ from those in the file."""
+        assert self._contents.header is not None
+        saved = self._contents.header.experiment.get("options")
+        current = self._identity.get("options")
+        if not isinstance(saved, dict) or current is None:
+            return []
+        return [
+            f"the device's option {name}"
+            for name in sorted(saved | current)
+            if saved.get(name) != current.get(name)
+        ]
 
     @cached_property
     def _identity(self) -> Record:
         """Slow for a long circuit, so found only when a file needs it."""
-        device = self._device
-        settings = device and device.settings(self._request.bare_circuit)
-        return self._request.identity() | {
+        device, request = self._device, self._request
+        settings = device and device.settings(request.bare_circuit)
+        identity = request.identity() | {
             "device": device and device.identity(),
             "simulator": settings and content_digest(settings),
         }
+        if device is not None and (options := device.options()) is not None:
+            if request.shots or request.shot_list:
+                options.pop("shots", None)  # those of the call are used
+            identity["options"] = options
+        return identity
 
     @property
     def design(self) -> Design | None:
@@ -116,7 +193,10 @@ class Journal:
         if (header := self._contents.header) is None:
             return request
         saved = header.experiment
-        current = self._identity | {"seed": request.seed}
+        is_older = self._predates_options(self._contents)
+        current = self._older_identity() if is_older else dict(self._identity)
+        current["seed"] = request.seed
+        current.pop("options", None)  # They are compared one by one.
         if not (saved.get("simulator") and current["simulator"]):
             # A function may well wrap the same simulator.
             del current["simulator"]
@@ -125,7 +205,15 @@ class Journal:
             is_wrapped = isinstance(self._device, WrappedDevice)
             if is_wrapped and saved.get("device") is None:
                 del current["device"]  # its writer did not look inside
-        self._refuse([k for k, v in current.items() if saved.get(k) != v])
+        differing = [k for k, v in current.items() if saved.get(k) != v]
+        self._refuse(differing + self._changed_options())
+        if is_older and self._device is not None:
+            if not self._device.returns_counts:
+                unseen = "an Estimator's device or options"
+                warn(_UNRECORDED.format(header.version, unseen))
+            elif options := self._identity.get("options"):
+                unseen = f"the device's options ({', '.join(options)})"
+                warn(_UNRECORDED.format(header.version, unseen))
         if header.version == 1:
             version1.warn_of_ambiguity(self._request, request)
         return request
@@ -165,7 +253,8 @@ class Journal:
             if record["task"] >= len(design.tasks):
                 fits = not design.final
             else:
-                fits = record.get("of") == task_mark(design, record["task"])
+                mark = self._contents.task_mark(design, record["task"])
+                fits = record.get("of") == mark
             if not fits:
                 assert self._file is not None
                 self._is_own = False
@@ -194,9 +283,9 @@ class Journal:
 
     def add_rejected(self, index: int, raw: object) -> None:
         """Keeps what was paid for but cannot be read. Its task stays open."""
-        record = self._contents.task_record(index, rejected_body(raw))
-        self._rejected.append(record)
-        self._write([record], sync=False)
+        body = rejected_body(raw)
+        self._rejected.append((index, body))
+        self._write([self._contents.task_record(index, body)], sync=False)
 
     def add_tickets(self, notes: dict[int, Record]) -> None:
         self.tickets.update(notes)
@@ -279,7 +368,8 @@ class Journal:
         else:
             assert self._builder is not None
             self._describe(self._builder)
-            records = [*self._contents.records(), *self._rejected]
+            rejected = starmap(self._contents.task_record, self._rejected)
+            records = [*self._contents.records(), *rejected]
             path, is_on_disk = storage.rescue(b"".join(map(encode, records)))
             where = f"are saved in {path}"
             if not is_on_disk:

@@ -14,11 +14,14 @@ import numpy as np
 
 from ..data.arrays import Record
 from ..data.samples import Samples
+from ..data.tasks import NO_SCALE, Task
 from ..design import Design
 from ..kinds import kind_for
 
-FORMAT, VERSION = "mitiq-pzne", 2
-
+FORMAT, VERSION = "mitiq-pzne", 3
+# From this version on, a header has the device's options, an Estimator counts
+# as a device, and a task's checksum covers the experiment.
+OPTIONS_VERSION = 3
 
 _HEADER_START = f'{{"format":"{FORMAT}"'.encode()
 _DESIGN_START = b'{"design"'
@@ -26,6 +29,10 @@ _DESIGN_START = b'{"design"'
 _MOST_FAULTS = 5
 # What reading a line with a wrong or missing part can raise.
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError)
+
+
+class _AnotherRun(Exception):
+    """A header or a design that the lines before it cannot lead to."""
 
 
 class Header(NamedTuple):
@@ -73,7 +80,25 @@ class Contents:
 
     def task_record(self, index: int, body: Record) -> Record:
         assert self.design is not None
-        return {"task": index, **body, "of": task_mark(self.design, index)}
+        mark = self.task_mark(self.design, index)
+        return {"task": index, **body, "of": mark}
+
+    def task_mark(self, design: Design, index: int) -> str:
+        """Computes the checksum that ties a line to its task and its run."""
+        run = b""
+        if self.header and self.header.version >= OPTIONS_VERSION:
+            run = _json(self.header.experiment)
+        return f"{zlib.crc32(run + _json(design.tasks[index])):08x}"
+
+    def check_mark(self, record: Record) -> None:
+        """Raises if a line was written for another task than it names."""
+        design, index = self.design, record["task"]
+        if design is None or index >= len(design.tasks) or "of" not in record:
+            return
+        if record["of"] != self.task_mark(design, index):
+            raise ValueError(
+                "its checksum is that of another circuit or another run"
+            )
 
     def result_record(self, index: int, result: object) -> Record:
         assert self.design is not None
@@ -101,11 +126,6 @@ class Contents:
             kind, task = kind_for(self.design), self.design.tasks[index]
             self.results[index] = kind.from_record(record, self.design, task)
         del self.strays[line]
-
-
-def task_mark(design: Design, index: int) -> str:
-    """A checksum of a task, to show that a rebuilt design has the same one."""
-    return f"{zlib.crc32(_json(design.tasks[index])):08x}"
 
 
 def rejected_body(raw: object) -> Record:
@@ -159,6 +179,13 @@ def decode(data: bytes, name: str) -> tuple[Contents, int]:
             try:
                 for stray in _read_line(text, number, contents):
                     faults += _place(contents, stray, name)
+            except _AnotherRun:
+                raise ValueError(
+                    f"Line {number} of the journal {name} belongs to another"
+                    " run than the lines before it, as if two journals had"
+                    " been joined. Move it and all later lines to another"
+                    " file."
+                ) from None
             except _DAMAGE as error:
                 advice = _advice(contents, text, lines[number:])
                 faults.append(_damaged(number, name, repr(error), advice))
@@ -170,10 +197,10 @@ def decode(data: bytes, name: str) -> tuple[Contents, int]:
     if len(faults) > _MOST_FAULTS:
         raise ValueError(
             f"{len(faults)} lines of the journal {name} cannot be read, so"
-            " its list of circuits is damaged or a program has rewritten it."
-            " Delete nothing, and restore the file from a copy. If there is"
-            " none, keep it for its raw results, and run again with another"
-            " path."
+            " they are another run's, its list of circuits is damaged, or a"
+            " program has rewritten it. Delete nothing, and restore the file"
+            " from a copy. If there is none, keep it for its raw results, and"
+            " run again with another path."
         )
     if faults:
         raise faults[0]
@@ -235,14 +262,36 @@ def _read_header(text: bytes, name: str) -> Header:
 def _read_line(text: bytes, number: int, contents: Contents) -> list[int]:
     """Takes in a line, and returns those whose records may now be placed."""
     record = json.loads(text.decode())
+    if "format" in record:
+        raise _AnotherRun
     if "design" in record:
-        contents.design = Design.from_json(record["design"])
-        contents.scaling = record["scaling"]
+        design = Design.from_json(record["design"])
+        if contents.design and not _extends(design, contents.design):
+            raise _AnotherRun
+        contents.design, contents.scaling = design, record["scaling"]
         return list(contents.strays)
     if not isinstance(record["task"], int) or record["task"] < 0:
         raise KeyError("no such task")
+    contents.check_mark(record)
     contents.strays[number] = record
     return [number]
+
+
+def _extends(later: Design, earlier: Design) -> bool:
+    """Tells whether a design keeps the tasks that results may refer to."""
+
+    def unscaled(task: Task) -> Task:
+        # A pilot may choose other scale factors, which moves their indices.
+        return task._replace(scale=NO_SCALE, inverse_scale=NO_SCALE)
+
+    return (
+        later.observable == earlier.observable
+        and len(later.tasks) >= len(earlier.tasks)
+        and all(
+            not new.used or unscaled(new) == unscaled(old)
+            for new, old in zip(later.tasks, earlier.tasks)
+        )
+    )
 
 
 _DELETE = (

@@ -26,7 +26,7 @@ from ..design import Design
 from ..kinds import read_result
 from ..planning.builder import Builder
 from .calling import Caller
-from .device import Device, Tickets
+from .device import AnyDevice, Tickets
 from .journal import Journal
 from .pace import Pace, remedies
 
@@ -205,7 +205,7 @@ class Runner:
                 " which cannot use this one's journal."
             )
 
-    def _prepare(self, device: Device, todo: list[int]) -> None:
+    def _prepare(self, device: AnyDevice, todo: list[int]) -> None:
         """Shows the device one circuit of each shape before any is sent."""
         tasks, tickets = self._design.tasks, self._journal.tickets
         shapes = {
@@ -237,7 +237,7 @@ class Runner:
                     group[i : i + size] for i in range(0, len(group), size)
                 )
 
-    def _stream(self, device: Device, todo: list[int]) -> None:
+    def _stream(self, device: AnyDevice, todo: list[int]) -> None:
         for start in range(0, len(todo), device.batch_size):
             batch = todo[start : start + device.batch_size]
             shots = [self._design.tasks[i].shots for i in batch]

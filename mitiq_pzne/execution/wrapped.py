@@ -7,16 +7,23 @@ from collections.abc import Callable, Iterator, Sequence
 
 from mitiq import QPROGRAM, Executor
 
+from ..data.arrays import Record
 from ..data.limits import Limits
 from ..data.samples import Samples
-from .device import Device, Tickets, to_measurement_result
+from .device import (
+    AnyDevice,
+    BaseDevice,
+    Device,
+    Tickets,
+    to_measurement_result,
+)
 
 MITIQ_BATCH = 75  # the default `max_batch_size` of mitiq.Executor
 
 
-def device_of(executor: object) -> Device | None:
+def device_of(executor: object) -> AnyDevice | None:
     """The device that an executor is, or that it only passes circuits to."""
-    if isinstance(executor, Device):
+    if isinstance(executor, BaseDevice):
         return executor
     if not isinstance(executor, Executor):
         return None
@@ -45,6 +52,9 @@ class WrappedDevice(Device):
 
     def identity(self) -> str | None:
         return self._device.identity()
+
+    def options(self) -> Record | None:
+        return self._device.options()
 
     def settings(self, circuit: Callable[[], QPROGRAM]) -> object:
         return self._device.settings(circuit)

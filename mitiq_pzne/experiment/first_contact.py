@@ -16,7 +16,7 @@ from ..kinds.bitstrings import hides_order
 from ..kinds.containers import Unusable
 from ..kinds.counts import COUNTS
 from ..kinds.matrices import MATRIX
-from ..kinds.numbers import PAIR, check_number_options
+from ..kinds.numbers import FLOAT, PAIR, check_number_options
 from ..planning.choosing import matrix_builder
 from ..planning.cuts import ALONE, cuts
 from ..planning.request import Request
@@ -79,6 +79,8 @@ class FirstContact:
         if promised is not None and not promised.is_number:
             raise ValueError(_NEEDS_OBSERVABLE)
         (promised.check if promised else check_number_options)(self._request)
+        if self._caller.device is not None:  # It keeps its promise.
+            return FLOAT.first_round(self._request, self._limits)
         raw = self._probe(None, measured=None)
         if (kind := kind_of(raw)) is not None and not kind.is_number:
             raise ValueError(_NEEDS_OBSERVABLE)

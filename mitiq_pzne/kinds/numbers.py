@@ -25,11 +25,17 @@ from ..purity.base import AnyEstimator
 from ..purity.float_echo import BlindFloats, FloatEcho
 from ..purity.reported import Reported
 from .base import ResultKind, Round
+from .calibrated import Calibrated, CalibratedFloats
 
 Pair = tuple[float, float]
 
 _IMAGINARY_SLACK = 1e-4  # for rounding, relative to the number
 _PURITIES = (-0.5, 1.5)  # an unbiased estimate can stray this far
+# The most calls at one scale, in both rounds, of a run that measures a state's
+# purity through floats: on one qubit, on two, and on more.
+_MOST_STATE_CALLS = (17, 512, 288)
+# An echo makes as many calls with fewer scales as with this many.
+_USUAL_SCALES = 3
 
 
 class _Floats(ResultKind[float]):
@@ -43,13 +49,19 @@ class _Floats(ResultKind[float]):
 
     def read(self, raw: object, design: Design, task: Task) -> float:
         (value,) = _real([raw])
-        return value
+        return raw if isinstance(raw, Calibrated) else value
 
     def to_record(self, result: float) -> Record:
-        return {"value": result}
+        if not isinstance(result, Calibrated):
+            return {"value": result}
+        calibration = {"job": result.job, "errors": result.errors}
+        return {"value": float(result), "calibration": calibration}
 
     def from_record(self, record: Record, design: Design, task: Task) -> float:
-        return self.read(record["value"], design, task)
+        value = self.read(record["value"], design, task)
+        if "calibration" in record:
+            return Calibrated(value, **record["calibration"])
+        return value
 
     def check(self, request: Request) -> None:
         refuse_list(request.observable, "An executor that returns a float")
@@ -94,6 +106,8 @@ class _Floats(ResultKind[float]):
         return Round(builder, design)
 
     def measurements(self, design: Design, results: Sequence[float]) -> Floats:
+        if any(isinstance(result, Calibrated) for result in results):
+            return CalibratedFloats(design, results)
         return Floats(design, results)
 
 
@@ -164,6 +178,18 @@ def check_number_options(request: Request) -> None:
             f" {scalars.USE_COUNTS}"
         )
     scalars.check_shots(request, scalars.MOST_PAIR_CALLS)
+
+
+def most_float_calls(request: Request) -> tuple[int, bool]:
+    """Bounds the calls of a run with floats, and says if they are echoes."""
+    echoes = _float_estimator(request).echoes
+    width = min(len(request.qubits), len(_MOST_STATE_CALLS))
+    calls, scales = _MOST_STATE_CALLS[width - 1], len(request.scale_factors)
+    if echoes:
+        calls = float_echo.MOST_CALLS_A_SCALE
+        scales = max(scales, _USUAL_SCALES)
+    # The empty circuit counts as one more scale.
+    return calls * (scales + 1) * request.repeats, echoes
 
 
 def _float_estimator(request: Request) -> AnyEstimator:

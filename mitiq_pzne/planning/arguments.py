@@ -12,6 +12,7 @@ import numpy as np
 from mitiq import QPROGRAM
 from numpy.typing import ArrayLike, NDArray
 
+from ..alerts import recording
 from ..circuits.frontend import ScaleNoise
 from ..circuits.observables import read_observable
 from ..circuits.reading import read_circuit
@@ -105,10 +106,11 @@ def make_request(
             '`light_cone` must be "auto", True, False, or the most qubits'
             f" that one circuit may use, not {light_cone!r}."
         )
-    frontend = read_circuit(circuit)
     paulis, notes = None, list[str]()
-    if observable is not None:
-        paulis, notes = read_observable(observable, frontend.indexing)
+    with recording() as raised:
+        frontend = read_circuit(circuit)
+        if observable is not None:
+            paulis, notes = read_observable(observable, frontend.indexing)
     if isinstance(seed, np.random.Generator):
         seed = draw_seed(seed, _SEED_BITS)
     calibrate = readout is True or (
@@ -131,6 +133,7 @@ def make_request(
         shots=None if shots is None else int(shots),
         seed=None if seed is None else int(seed),
         light_cone=light_cone or False,
+        warnings=tuple(raised),
     )
     if request.estimator and request.estimator.echoes and not request.can_echo:
         raise ValueError(

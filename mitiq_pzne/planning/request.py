@@ -53,6 +53,7 @@ class Request:
         scales_are_open: Whether a pilot may choose other scale factors.
         wants_state_purity: Whether "auto" must measure the state's own purity
             in earnest, wherever it can.
+        warnings: Those that were raised while the arguments were read.
     """
 
     circuit: QPROGRAM
@@ -73,6 +74,7 @@ class Request:
     light_cone: int | Literal["auto"]
     scales_are_open: bool = False
     wants_state_purity: bool = True
+    warnings: tuple[str, ...] = ()
 
     @property
     def can_echo(self) -> bool:

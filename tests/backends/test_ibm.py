@@ -17,7 +17,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeBrisbane, FakeManilaV2
 
-from mitiq_pzne import construct_circuits, run_pzne
+from mitiq_pzne import Plan, construct_circuits, run_pzne
 from mitiq_pzne.backends import AerExecutor, QiskitExecutor
 
 OBSERVABLE = SparsePauliOp(["IZ", "XX"], [1, 0.5])
@@ -146,7 +146,7 @@ class Cloud:
             name="cloud", service=self, target=target
         )
         self.jobs, self.on_submit, self.on_result = [], None, None
-        self.state = "DONE"
+        self.state, self.sizes = "DONE", []
         self._sampler = StatevectorSampler(seed=np.random.default_rng(0))
 
     def run(self, circuits, shots):
@@ -154,6 +154,8 @@ class Cloud:
             self._sampler.run(circuits, shots=shots).result(),
             len(self.jobs),
         )
+
+        self.sizes.append(len(circuits))
 
         def result():
             if self.on_result:
@@ -205,5 +207,34 @@ def test_a_job_in_doubt_is_sent_again_only_on_request(moment, cause, tmp_path):
     sent, cloud.state = len(cloud.jobs), "ERROR"
     with pytest.raises(RuntimeError, match=f"{cause}.*resubmit=True"):
         on_cloud(cloud, path)
-    assert len(cloud.jobs) == sent
+    # Circuits that were never sent do not wait for that job.
+    assert (len(cloud.jobs) > sent) == (moment == "on_submit")
+    assert sum(cloud.sizes) == len(Plan.load(path))
     assert_covers(on_cloud(cloud, path, resubmit=True), TRUTH, 0.04)
+
+
+@pytest.mark.parametrize(
+    "error", [runtime.RuntimeJobNotFound("gone"), OSError("offline")]
+)
+def test_a_job_that_cannot_be_found_blocks_no_other(error, tmp_path):
+    cloud, path = Cloud(), tmp_path / "run.jsonl"
+    cloud.on_result = KeyboardInterrupt
+    with pytest.raises(KeyboardInterrupt):
+        on_cloud(cloud, path)
+    sent, cloud.on_result = len(cloud.jobs), None
+    cloud.job = lambda name: (
+        throw(error) if name == "0" else cloud.jobs[int(name)]
+    )
+    is_lost = not isinstance(error, OSError)
+    # A job that may still be there is not sent again, even on request.
+    with pytest.raises(Exception, match=r"job 0 was not found|offline"):
+        on_cloud(cloud, path, resubmit=not is_lost)
+    assert path.read_text().count('"counts"') == sum(cloud.sizes[1:]) > 0
+    assert len(cloud.jobs) == sent
+    if is_lost:
+        assert_covers(on_cloud(cloud, path, resubmit=True), TRUTH, 0.04)
+        assert cloud.sizes[sent:] == cloud.sizes[:1]
+
+
+def throw(error):
+    raise error

@@ -3,18 +3,17 @@
 
 """Qiskit's ``EstimatorV2`` as the executor."""
 
-from math import ceil
+import shutil
 
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparsePauliOp, Statevector
-from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import EstimatorV2
-from support import Z0, cnots
+from support import ROOT, Z0, cnots
 
-from mitiq_pzne import PZNEWarning, estimate_purity, run_pzne
+from mitiq_pzne import PZNEWarning, estimate_purity, load_journal, run_pzne
 from mitiq_pzne.backends import QiskitExecutor
 
 OBSERVABLE = SparsePauliOp(["IZ", "ZI", "II"], [1, -0.5, 2])
@@ -55,12 +54,16 @@ def test_an_estimator_mitigates_in_few_jobs_and_resumes(tmp_path):
     result = run_pzne(circuit, estimator, OBSERVABLE, **options)
     assert result.unmitigated == pytest.approx(2 + (TRUTH - 2) * 0.97**4)
     assert result.value == pytest.approx(TRUTH, abs=0.01)
-    assert len(estimator.jobs) <= 3
-    estimator.jobs.clear()
+    assert len(estimator.jobs) == 2
+    estimator = Noisy()  # Its noise model has other ids.
     assert run_pzne(circuit, estimator, OBSERVABLE, **options) == result
     assert not estimator.jobs
     with pytest.raises(ValueError, match="observable"):
         run_pzne(circuit, estimator, SparsePauliOp("XX"), **options)
+    noise = estimator.options.backend_options["noise_model"]
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 1), "ry")
+    with pytest.raises(ValueError, match=r"option .*noise_model"):
+        run_pzne(circuit, estimator, OBSERVABLE, **options)
 
 
 @pytest.mark.parametrize("is_laid_out", [False, True])
@@ -80,32 +83,32 @@ def test_the_observable_follows_the_layout(is_laid_out):
     assert result.value == pytest.approx(TRUTH, abs=0.01)
 
 
-def test_ibms_estimator_states_its_jobs_and_keeps_to_a_total(caplog):
-    runtime = pytest.importorskip("qiskit_ibm_runtime")
-    aer = Noisy()
-
-    class Local(runtime.EstimatorV2):
-        def run(self, pubs, *, precision=None):
-            return aer.run(pubs, precision=precision)
-
-    two_bases = OBSERVABLE + SparsePauliOp("XX")
-    run_pzne(ansatz(), Local(AerSimulator()), two_bases, seed=1)
-    shots = [2 * size * ceil(precision**-2) for size, precision in aer.jobs]
-    assert 95_000 < sum(shots) <= 100_000 and len(shots) <= 3
-    for count, message in zip(shots, caplog.messages, strict=True):
-        assert f" {count:,} shots, 1 job" in message
-    named = Local(AerSimulator(), {"default_shots": 50})
-    run_pzne(ansatz(), named, two_bases, twirl=False, seed=1)
-    size, precision = aer.jobs[-1]
-    assert precision is None
-    assert f"{2 * size} circuits, {100 * size:,} shots" in caplog.messages[-1]
-
-
 @pytest.mark.filterwarnings("ignore::mitiq_pzne.PZNEWarning")
-def test_a_seed_that_repeats_one_error_is_pointed_out():
+def test_a_seed_that_repeats_one_error_is_pointed_out(tmp_path):
     estimator = StatevectorEstimator(default_precision=0.01, seed=3)
-    with pytest.warns(PZNEWarning, match="fixed seed"):
-        run_pzne(ansatz(), estimator, OBSERVABLE, twirl=False, seed=1)
+    options = {"twirl": False, "seed": 1, "journal": tmp_path / "run.jsonl"}
+    for _ in ("run", "resumed"):
+        with pytest.warns(PZNEWarning, match="fixed seed") as caught:
+            result = run_pzne(ansatz(), estimator, OBSERVABLE, **options)
+        raised = [str(warning.message) for warning in caught]
+        assert raised == list(result.diagnostics.warnings)
+    assert load_journal(options["journal"]) == result
+
+
+def test_a_folder_of_version_2_is_not_run_again(tmp_path):
+    """The fixture was written by release ce0c233, and has its file name."""
+    shutil.copytree(ROOT / "tests/fixtures/v2-estimator", tmp_path / "runs")
+    estimator, (path,) = Noisy(), (tmp_path / "runs").iterdir()
+    path.write_text("".join(path.read_text().splitlines(True)[:-2]))
+    for journal in (path.parent, path):
+        with pytest.warns(PZNEWarning, match="device or options") as caught:
+            result = run_pzne(
+                ansatz(), estimator, OBSERVABLE, seed=1, journal=journal
+            )
+        assert result.diagnostics.warnings == (str(caught[0].message),)
+        assert result.value == pytest.approx(TRUTH, abs=0.01)
+    assert estimator.jobs == [(2, None)]
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_what_an_estimator_cannot_do_is_refused_before_any_job():

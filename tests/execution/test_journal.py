@@ -31,6 +31,7 @@ from support import expected_counts as counts
 from mitiq_pzne import (
     Plan,
     PurityExpFactory,
+    PZNEWarning,
     combine_results,
     construct_circuits,
     load_journal,
@@ -188,8 +189,8 @@ def test_another_experiment_is_refused(change, cause, path):
     "edit, cause",
     [
         (
-            lambda t: t.replace('"version":2', '"version":3'),
-            "version 3.*Upgrade",
+            lambda t: t.replace('"version":3', '"version":4'),
+            "version 4.*Upgrade",
         ),
         (lambda t: "my notes", "not a mitiq-pzne journal"),
         (lambda t: '{"a": 1}\n', "not a mitiq-pzne journal"),
@@ -207,6 +208,43 @@ def test_a_file_that_cannot_be_trusted_is_refused_and_kept(edit, cause, path):
         with pytest.raises(ValueError, match=cause):
             read(path)
     assert path.read_text() == text
+
+
+def test_lines_of_another_run_are_refused(path, tmp_path):
+    run(counts, path)
+    run(counts, other := tmp_path / "other.jsonl", seed=1)
+    ours, theirs = (p.read_text().splitlines(True) for p in (path, other))
+    end = len(ours) + 1
+    renumbered = [x.replace('{"task":3,', '{"task":4,') for x in ours]
+    for lines, cause in [
+        (ours + theirs, f"Line {end} .* another run"),
+        (ours + theirs[1:-10], "another run"),
+        (ours[:-1] + theirs[-1:], f"Line {end - 1} .* another run"),
+        (renumbered, "Line 6 .* another circuit"),
+    ]:
+        path.write_text("".join(lines))
+        with pytest.raises(ValueError, match=cause):
+            load_journal(path)
+
+
+def test_a_design_of_another_run_is_refused_in_version_2(path):
+    ours, theirs = (FIXTURES / f"v2-{k}.jsonl" for k in ("counts", "echo"))
+    design = theirs.read_text().splitlines(True)[1]
+    path.write_text(ours.read_text() + design)
+    with pytest.raises(ValueError, match="belongs to another run"):
+        load_journal(path)
+
+
+def test_a_warning_about_the_arguments_is_raised_once_and_kept(path):
+    for call in (
+        lambda: run(counts, path, observable="ZI"),
+        lambda: run(never, path, observable="ZI"),
+        lambda: load_journal(path),
+    ):
+        with pytest.warns(PZNEWarning, match="Qiskit's order") as caught:
+            result = call()
+        raised = tuple(str(warning.message) for warning in caught)
+        assert raised == result.diagnostics.warnings
 
 
 def test_a_second_writer_is_refused(path):
