@@ -4,9 +4,8 @@
 """Fits Qiskit circuits to a backend without optimising or routing them."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from ..data.samples import Samples
 from ..extras import require
@@ -15,6 +14,12 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.providers import BackendV2
     from qiskit.transpiler import PassManager
+
+# IBM lets an angle pass its upper bound by about this fraction, for rounding.
+_ANGLE_ROUNDING = 5e-11
+
+# An instruction's name, its physical qubits, and a standard gate's angles.
+_PlacedGate = tuple[str, tuple[int, ...], tuple[float, ...]]
 
 
 class Lowering:
@@ -31,6 +36,8 @@ class Lowering:
         self, circuits: Sequence["QuantumCircuit"]
     ) -> list["QuantumCircuit"]:
         qiskit = require("qiskit", "qiskit")
+        from ..circuits.qiskit_composites import rightly_named
+
         for circuit in circuits:
             if not isinstance(circuit, qiskit.QuantumCircuit):
                 raise TypeError(
@@ -43,15 +50,17 @@ class Lowering:
                     f" {list(circuit.parameters)}. Use `assign_parameters`, or"
                     " `Plan.bind`."
                 )
-        return [c if self._fits(c) else self._translate(c) for c in circuits]
+        named = map(rightly_named, circuits)
+        return [c if self._fits(c) else self._translate(c) for c in named]
 
     def _fits(self, circuit: "QuantumCircuit") -> bool:
-        # A circuit with a layout was compiled already, and pZNE keeps its gate
-        # set.
-        needs_placing = self._has_couplers and circuit.layout is None
-        return not needs_placing and self._names.issuperset(
-            circuit.count_ops()
-        )
+        if self._has_couplers and circuit.layout is None:
+            return False
+        if not self._names.issuperset(circuit.count_ops()):
+            return False
+        # Qiskit has bounds on angles from version 2.2 on.
+        has_bounds = getattr(self._target, "has_angle_bounds", bool)()
+        return circuit.layout is not None or not has_bounds
 
     def _translate(self, circuit: "QuantumCircuit") -> "QuantumCircuit":
         transpiler = require("qiskit.transpiler", "qiskit")
@@ -78,33 +87,43 @@ def check_fits(
 ) -> None:
     """Raises ValueError unless the backend has each gate on those very qubits.
 
-    IBM's sampler does not check this, and two chips with the same gates have
-    different couplers.
+    IBM's primitives do not check this. Two chips with the same gates have
+    different couplers, and a fractional gate takes only some angles.
     """
     target = backend.target
-    if target.build_coupling_map() is None:
-        return
+    has_couplers = target.build_coupling_map() is not None
     way_out = f"Transpile the circuit once for {backend.name}, and pass that."
-    gates: set[tuple[str, tuple[int, ...]]] = set()
+    gates: set[_PlacedGate] = set()
     for circuit in circuits:
-        if circuit.num_qubits > target.num_qubits:
+        if has_couplers and circuit.num_qubits > target.num_qubits:
             raise ValueError(
                 f"The circuit has {circuit.num_qubits} qubits, and"
                 f" {backend.name} has {target.num_qubits}. {way_out}"
             )
         gates.update(_placed_gates(circuit, range(circuit.num_qubits)))
-    for name, qubits in sorted(gates):
-        if not target.instruction_supported(name, qubits):
+    for name, qubits, angles in sorted(gates):
+        where = {"qargs": qubits} if has_couplers else {}
+        supports = partial(target.instruction_supported, name, **where)
+        if not supports():
             raise ValueError(
                 f"{backend.name} has no {name} on qubits {list(qubits)}. Was"
                 f" the circuit compiled for another device? {way_out}"
+            )
+        if angles and not any(
+            supports(parameters=[factor * angle for angle in angles])
+            for factor in (1, 1 - _ANGLE_ROUNDING)
+        ):
+            raise ValueError(
+                f"{backend.name} has no {name} with the angles"
+                f" {list(angles)}, which the circuit or its inverse needs."
+                f" {way_out}"
             )
 
 
 def _placed_gates(
     circuit: "QuantumCircuit", places: Sequence[int]
-) -> Iterator[tuple[str, tuple[int, ...]]]:
-    """Each operation's name and physical qubits, inside control flow too."""
+) -> Iterator[_PlacedGate]:
+    """Yields each instruction that will run, inside control flow too."""
     place = dict(zip(circuit.qubits, places))
     for item in circuit.data:
         if item.name == "barrier":
@@ -113,15 +132,16 @@ def _placed_gates(
         if item.is_control_flow():
             for block in item.operation.blocks:
                 yield from _placed_gates(block, qubits)
+        elif item.is_standard_gate() and not item.is_parameterized():
+            yield item.name, qubits, tuple(map(float, item.params))
         else:
-            yield item.name, qubits
+            yield item.name, qubits, ()
 
 
 def measured_bits(circuit: "QuantumCircuit", samples: Samples) -> Samples:
     """Drops the columns of classical bits that nothing was measured into."""
+    from ..circuits.qiskit_composites import measured_qubits
+
     if circuit.count_ops().get("measure", 0) == circuit.num_clbits:
         return samples
-    used = [item.clbits[0] for item in circuit.data if item.name == "measure"]
-    return samples.select(
-        np.unique([circuit.find_bit(bit).index for bit in used]).tolist()
-    )
+    return samples.select(list(measured_qubits(circuit)))

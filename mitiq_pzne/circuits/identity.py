@@ -206,12 +206,12 @@ def _qiskit_instruction_parts(gate: "Instruction") -> object:
     extras = ("duration", "unit", "annotations", "condition")
     parts = [name, label, gate.num_qubits, gate.params]
     parts += [getattr(gate, extra, None) for extra in extras]
-    if type(gate).__name__ in _KNOWN_BY_PARAMETERS:
+    is_qiskits_own = gate.base_class.__module__.startswith("qiskit.")
+    if is_qiskits_own and type(gate).__name__ in _KNOWN_BY_PARAMETERS:
         return parts
     if gate.definition is not None:
         return parts, gate.definition
     has_matrix = hasattr(gate, "__array__") and not gate.is_parameterized()
     if has_matrix and gate.num_qubits <= _MATRIX_QUBITS:
         return parts, np.asarray(gate, dtype=complex)
-    is_qiskits_own = gate.base_class.__module__.startswith("qiskit.")
     return parts, None if is_qiskits_own else _attributes(gate)

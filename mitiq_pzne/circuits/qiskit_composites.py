@@ -14,6 +14,7 @@ from typing import NamedTuple
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import (
     AnnotatedOperation,
+    BoxOp,
     CircuitInstruction,
     ForLoopOp,
     Gate,
@@ -24,12 +25,11 @@ from qiskit.circuit import (
 )
 from qiskit.quantum_info import Clifford, Operator
 
+from .qiskit_names import STANDARD, is_from_library, misnamed, misnamed_in
 from .size import check_size
 
-_DIRECTIVES = ("barrier", "delay", "measure", "reset")
 # Simulators run these whole, and any decomposition of them is exact.
 _WHOLE = (library.UnitaryGate, library.MCXGate, library.MCPhaseGate)
-_BASIS = list(library.get_standard_gate_name_mapping())
 
 
 class _Body(NamedTuple):
@@ -44,6 +44,7 @@ def opened(circuit: QuantumCircuit) -> QuantumCircuit:
 
     Boxes and fixed loops are unrolled. A reset is dropped where its qubit is
     still in 0, which leaves of ``initialize`` only the state's preparation.
+    Each name in the result means what Qiskit means by it.
     """
     body = _open(circuit, placed=circuit.layout is not None)
     result = circuit.copy_empty_like()
@@ -59,10 +60,55 @@ def opened(circuit: QuantumCircuit) -> QuantumCircuit:
     return result
 
 
+def rightly_named(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Returns the circuit, opened only if it has a misnamed instruction."""
+    is_sound = next(misnamed_in(circuit), None) is None
+    return circuit if is_sound else opened(circuit)
+
+
+def measured_qubits(circuit: QuantumCircuit) -> dict[int, int]:
+    """Returns the qubit that each classical bit is measured from, by index.
+
+    The bits are in ascending order, and those never written are left out.
+    """
+    find = circuit.find_bit
+    source = {
+        find(item.clbits[0]).index: find(item.qubits[0]).index
+        for item in _open(circuit, placed=circuit.layout is not None).items
+        if item.name == "measure"
+    }
+    return dict(sorted(source.items()))
+
+
+def looped_size(circuit: QuantumCircuit, repeats: int = 0) -> int:
+    """Counts the instructions that loops unroll to, without unrolling them.
+
+    Args:
+        circuit: The user's circuit, or a block of it.
+        repeats: How often that block runs; 0 outside any loop.
+    """
+    count = 0
+    for item in circuit.data:
+        operation = item.operation if item.is_control_flow() else None
+        if isinstance(operation, BoxOp):
+            count += looped_size(operation.body, repeats)
+        elif isinstance(operation, ForLoopOp):
+            values, _, block = operation.params
+            if isinstance(values, Sequence) and values:
+                count += looped_size(block, (repeats or 1) * len(values))
+        else:
+            count += repeats
+    return count
+
+
 def _open(circuit: QuantumCircuit, placed: bool) -> _Body:
     items, phase = [], circuit.global_phase
     for item in circuit.data:
-        is_plain = item.is_standard_gate() or item.name in _DIRECTIVES
+        if item.is_standard_gate() and item.operation.name != item.name:
+            # Qiskit ignores a new name on a standard gate, but Aer obeys it.
+            kind = STANDARD[item.name].base_class
+            item = item.replace(operation=kind(*item.params, label=item.label))
+        is_plain = item.is_standard_gate() or item.is_directive()
         inner = None if is_plain else _inside(item.operation, placed)
         if inner is None:
             items.append(item)
@@ -94,6 +140,7 @@ def _inside(
         return block, _unroll(values, variable, block, placed)
     definition = _definition(operation, placed)
     if definition is None:
+        _check_names(operation)
         return None
     return definition, _open(definition, placed)
 
@@ -119,23 +166,46 @@ def _unroll(
 
 
 def _definition(operation: Operation, placed: bool) -> QuantumCircuit | None:
-    if operation.name == "box":
+    if isinstance(operation, BoxOp):
         return operation.blocks[0]
     if isinstance(operation, Clifford):
         return operation.to_circuit()
     if isinstance(operation, AnnotatedOperation | library.PermutationGate):
         # These have no definition: only the transpiler can write them out.
-        alone = QuantumCircuit(operation.num_qubits)
-        alone.append(operation, alone.qubits)
+        _check_names(operation)
         return transpile(
-            alone,
-            basis_gates=_BASIS,
+            _alone(operation),
+            basis_gates=list(STANDARD),
             optimization_level=0,
             qubits_initially_zero=False,
         )
-    if _is_native(operation, placed):
+    is_sound = next(misnamed(operation), None) is None
+    if is_sound and _is_native(operation, placed):
         return None
-    return getattr(operation, "definition", None)
+    definition = getattr(operation, "definition", None)
+    if definition is None and not is_sound and _has_fixed_matrix(operation):
+        return _alone(library.UnitaryGate(Operator(operation)))
+    return definition
+
+
+def _has_fixed_matrix(operation: Operation) -> bool:
+    return hasattr(operation, "__array__") and not operation.is_parameterized()
+
+
+def _alone(operation: Operation) -> QuantumCircuit:
+    circuit = QuantumCircuit(operation.num_qubits)
+    circuit.append(operation, circuit.qubits)
+    return circuit
+
+
+def _check_names(operation: Operation) -> None:
+    """Refuses a misnamed instruction in something that cannot be opened."""
+    for part in misnamed(operation):
+        raise ValueError(
+            f"The instruction '{part.name}' is not Qiskit's own of that name,"
+            " but a simulator or a device would run it as if it were. Give it"
+            " another name."
+        )
 
 
 def _is_native(operation: Operation, placed: bool) -> bool:
@@ -144,8 +214,7 @@ def _is_native(operation: Operation, placed: bool) -> bool:
         return operation.name in ("unitary", "mcx", "mcphase")
     if not isinstance(operation, Gate) or operation.num_qubits > 2:
         return False
-    module = operation.base_class.__module__
-    if module.startswith("qiskit.circuit.library"):
+    if is_from_library(operation):
         return False
     # A provider's gate has a matrix of its own, which any definition matches.
     if hasattr(operation, "__array__"):

@@ -36,7 +36,8 @@ from .frontend import (
     side_by_side,
 )
 from .qiskit_composites import opened
-from .qiskit_gates import GateList, GateSet, unitaries
+from .qiskit_gates import PAIR_ROTATIONS, GateList, GateSet
+from .qiskit_names import unitaries
 from .skeleton import scale_skeleton
 
 _Step = list[CircuitInstruction]
@@ -58,6 +59,7 @@ class QiskitFrontend(Frontend):
         self._replica: list[QuantumRegister] = []
         self._shells: dict[Frame, tuple[QuantumCircuit, _Step]] = {}
         self._barriers: dict[tuple[int, ...], CircuitInstruction] = {}
+        self._rewritten: dict[Hashable, list[Op]] = {}
         self.layers = self._read(circuit)
         single = {
             o.native.name for o in gates(self.layers) if len(o.qubits) == 1
@@ -124,11 +126,10 @@ class QiskitFrontend(Frontend):
         if gate == cirq.CZ:
             # The circuit's own entangler, in its own direction where it shows
             # one.
-            own = [
-                op
-                for op in gates(self.layers)
-                if op.native.name in _ENTANGLERS
-            ]
+            ops = list(gates(self.layers))
+            own = [op for op in ops if op.native.name in _ENTANGLERS]
+            if self.is_placed and not own:
+                own = [op for op in ops if op.native.name in PAIR_ROTATIONS]
             here = [op for op in own if {*op.qubits} == {*qubits}]
             if own and (self._gate_set.basis or own[0].native.name == "cx"):
                 recipe = self._gate_set.entangle(
@@ -192,6 +193,7 @@ class QiskitFrontend(Frontend):
             return scaled
         with suppress(Exception):
             return on_skeleton()
+        self._note_negative_angles(layers)
         return [
             new
             for layer in scaled
@@ -210,17 +212,26 @@ class QiskitFrontend(Frontend):
             )
         return self._read(opened(scaled) if self.open_composites else scaled)
 
-    def _which(self, layers: Layers) -> set[tuple[Hashable, ...]]:
+    def _which(self, layers: Layers) -> set[Hashable]:
         """Which gates act where."""
-        return {
-            (
-                op.native.name,
-                op.native.label if self.open_composites else None,
-                op.qubits,
-                *map(str, op.native.params),
-            )
-            for op in gates(layers)
-        }
+        return set(map(self._key, gates(layers)))
+
+    def _key(self, op: Op) -> Hashable:
+        label = op.native.label if self.open_composites else None
+        return op.native.name, label, op.qubits, *map(str, op.native.params)
+
+    def _note_negative_angles(self, layers: Layers) -> None:
+        """Has ``step`` rewrite the RZZ(−θ) of a user's fold for the device.
+
+        The layers keep it, since a journal holds a hash of their shape.
+        """
+        own = self._which(self.layers)
+        for op in gates(layers):
+            if self.is_placed and op.native.name == "rzz":
+                negative = op.native.operation.inverse()
+                key = self._key(op._replace(native=negative))
+                if key not in own:
+                    self._rewritten[key] = self.inverse(op)
 
     def _fit(self, op: Op) -> list[Op]:
         """Rewrites the one gate that `inverse()` adds to a device's set."""
@@ -275,6 +286,8 @@ class QiskitFrontend(Frontend):
     def step(self, ops: Iterable[Op], protect: bool = False) -> _Step:
         if not protect:
             return [op.native for op in ops]
+        if rewritten := self._rewritten:
+            ops = [o for op in ops for o in rewritten.get(self._key(op), [op])]
         items = []
         virtual = "rz" if self._gate_set.basis == "ZSXX" else None
         for op in ops:

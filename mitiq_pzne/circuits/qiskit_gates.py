@@ -11,12 +11,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate, library
 from qiskit.circuit.exceptions import CircuitError
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitBasisDecomposer
 
 from ..data.arrays import Matrix
-from .frontend import NoInverse, generic_values, undoes
+from .frontend import NoInverse, undoes
+from .qiskit_names import STANDARD, is_from_library, misnamed, unitaries
 
 # Gates in time order, each with positions among the qubits being acted on.
 GateList = list[tuple[Gate, tuple[int, ...]]]
@@ -37,7 +37,22 @@ _ROTATIONS = {
     cirq.Y: library.RYGate,
     cirq.Z: library.RZGate,
 }
-_STANDARD = library.get_standard_gate_name_mapping()
+# The one-qubit gates of each of Qiskit's Euler bases, the likeliest first.
+_EULER_BASES = {
+    "ZSXX": {"rz", "sx", "x"},
+    "ZXZ": {"rz", "rx"},
+    "ZYZ": {"rz", "ry"},
+    "XYX": {"rx", "ry"},
+    "ZSX": {"rz", "sx"},
+    "PSX": {"p", "sx"},
+    "U1X": {"u1", "rx"},
+    "U": {"u"},
+    "U3": {"u3"},
+    "RR": {"r"},
+}
+_DEVICE_GATES = set[str]().union(*_EULER_BASES.values())
+# Each is a CZ at the angle π/2, up to one-qubit gates.
+PAIR_ROTATIONS = ("rzz", "rxx", "ryy", "rzx")
 
 
 class GateSet:
@@ -73,12 +88,21 @@ class GateSet:
             self.basis = "U3" if single == {"u3"} else "U321"
         elif single <= {"r", "rz"} and "r" in single:
             self.basis = "RR"
+        elif placed and single <= _DEVICE_GATES:
+            # A mixture, such as X beside a fractional RX. Each gate that the
+            # circuit does not show is a guess at its target.
+            self.basis = min(
+                _EULER_BASES, key=lambda b: len(_EULER_BASES[b] - single)
+            )
 
     def write(self, gate: cirq.Gate) -> GateList:
         """One of our gates."""
         named = _NAMED.get(gate)
         if named is not None and (
-            self.basis is None or gate == cirq.I or gate.num_qubits() > 1
+            self.basis is None
+            or gate == cirq.I
+            or gate.num_qubits() > 1
+            or (named.name in self._names and self.basis != "ZSXX")
         ):
             return [(named, tuple(range(gate.num_qubits())))]
         if gate in _ROTATIONS and self.basis != "ZSXX":
@@ -101,9 +125,10 @@ class GateSet:
         if native.name == "cx":
             h = [(gate, (1,)) for gate, _ in self.write(cirq.H)]
             return [*h, (native, (0, 1)), *h]
-        gate = library.RZZGate(np.pi / 2) if native.name == "rzz" else native
+        if native.name in PAIR_ROTATIONS:
+            native = STANDARD[native.name].base_class(np.pi / 2)
         decomposer = TwoQubitBasisDecomposer(
-            gate, euler_basis=self.basis or "U", pulse_optimize=False
+            native, euler_basis=self.basis or "U", pulse_optimize=False
         )
         return _recipe(decomposer(library.CZGate().to_matrix()))
 
@@ -121,9 +146,9 @@ class GateSet:
         # Devices with a fractional RZZ take positive angles only.
         signed = self._placed and gate.name == "rzz"
         foreign = inverse.name not in self._names and (
-            inverse.name == "sxdg" or inverse.name not in _STANDARD
+            inverse.name == "sxdg" or inverse.name not in STANDARD
         )
-        if gate.name in _STANDARD and (signed or foreign):
+        if gate.name in STANDARD and (signed or foreign):
             return self._between_paulis(gate) or [(inverse, positions)]
         return [(inverse, positions)]
 
@@ -132,9 +157,7 @@ class GateSet:
 
         Only the ``inverse()`` of Qiskit's own gates is taken on trust.
         """
-        is_qiskits = gate.base_class.__module__.startswith(
-            "qiskit.circuit.library"
-        )
+        is_qiskits = is_from_library(gate)
         recipe = self.invert(gate) if is_qiskits else self._invert_custom(gate)
         if gate.label is not None and len(recipe) == 1:
             labelled = recipe[0][0].to_mutable()
@@ -152,7 +175,9 @@ class GateSet:
         own: GateList = []
         with suppress(CircuitError):
             inverse = gate.inverse()
-            if undoes(unitaries(inverse), matrices):
+            # Qiskit calls the inverse of a gate "x_dg" "x".
+            is_sound = next(misnamed(inverse), None) is None
+            if is_sound and undoes(unitaries(inverse), matrices):
                 own = [(inverse, positions)]
         if own and own[0][0].name in self._names:
             return own
@@ -172,20 +197,6 @@ class GateSet:
             if _inverts(gate, pauli, position):
                 flip = [(g, (position,)) for g, _ in self.write(pauli)]
                 return [*flip, (gate, positions), *flip]
-        return []
-
-
-def unitaries(gate: Gate) -> list[Matrix]:
-    """See ``Frontend.unitaries``."""
-    bound = [gate]
-    if gate.is_parameterized():
-        circuit = QuantumCircuit(gate.num_qubits)
-        circuit.append(gate, circuit.qubits)
-        rows = generic_values(circuit.num_parameters)
-        bound = [circuit.assign_parameters(row) for row in rows]
-    try:
-        return [Operator(item).reverse_qargs().data for item in bound]
-    except QiskitError:
         return []
 
 

@@ -174,10 +174,6 @@ def _measured_indices(circuit: Native) -> tuple[int, ...]:
         measured = {qubit for op in operations for qubit in op.qubits}
         qubits = sorted(circuit.all_qubits())
         return tuple(i for i, qubit in enumerate(qubits) if qubit in measured)
-    find = circuit.find_bit
-    source = {
-        find(item.clbits[0]).index: find(item.qubits[0]).index
-        for item in circuit.data
-        if item.name == "measure"
-    }
-    return tuple(source[bit] for bit in sorted(source))
+    from ..circuits.qiskit_composites import measured_qubits
+
+    return tuple(measured_qubits(circuit).values())

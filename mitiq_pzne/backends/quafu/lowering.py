@@ -203,10 +203,13 @@ def _from_qiskit(
     circuit: "QuantumCircuit", layout: Layout
 ) -> Iterator[Statement]:
     """Yields the statements of a Qiskit circuit, measurements included."""
+    from ...circuits.qiskit_composites import rightly_named
+
     if circuit.parameters:
         raise ValueError(
             "The circuit has free parameters; use assign_parameters"
         )
+    circuit = rightly_named(circuit)
     # A barrier across the register does not bring its idle qubits into the
     # task.
     used = {
