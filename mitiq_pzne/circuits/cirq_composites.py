@@ -5,6 +5,7 @@
 
 from collections.abc import Hashable
 from functools import cache
+from numbers import Integral
 
 import cirq
 import numpy as np
@@ -49,6 +50,24 @@ def opened(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
                 touched.update(op.qubits)
         moments.append(moment)
     return cirq.Circuit.from_moments(*moments)
+
+
+def looped_size(circuit: cirq.AbstractCircuit, repeats: int = 0) -> int:
+    """Counts the operations that loops unroll to, without unrolling them.
+
+    Args:
+        circuit: The user's circuit, or a sub-circuit of it.
+        repeats: How often that sub-circuit runs; 0 for the user's circuit.
+    """
+    count = 0
+    for op in circuit.all_operations():
+        loop = op.untagged
+        if not isinstance(loop, cirq.CircuitOperation):
+            count += repeats
+        elif isinstance(loop.repetitions, Integral) and loop.repetitions:
+            turns = abs(int(loop.repetitions))
+            count += looped_size(loop.circuit, (repeats or 1) * turns)
+    return count
 
 
 def is_idle(op: cirq.Operation) -> bool:
@@ -180,9 +199,7 @@ def _inside(op: cirq.Operation) -> cirq.Circuit | None:
         return None
     whole = op.untagged
     if isinstance(whole, cirq.CircuitOperation):
-        if isinstance(whole.repetitions, int):
-            count = sum(map(len, whole.circuit))
-            check_size(count * abs(whole.repetitions))
+        check_size(looped_size(cirq.Circuit(whole)))
         body = whole.mapped_circuit()
     elif _is_native(whole) or not is_unitary(whole):
         return None

@@ -13,7 +13,7 @@ def check_size(count: int, scale: float = 1.0) -> None:
     """Refuses ``count`` gates if they, or their scaled copy, are too many."""
     if count * scale <= MAX_GATES and scale <= MAX_SCALE:
         return
-    if scale == 1:
+    if count > MAX_GATES:
         raise ValueError(
             f"The circuit unrolls to at least {count:,} gates, but the limit"
             f" is {MAX_GATES:,}. Use a shorter circuit."

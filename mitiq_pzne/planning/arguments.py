@@ -106,9 +106,12 @@ def make_request(
             '`light_cone` must be "auto", True, False, or the most qubits'
             f" that one circuit may use, not {light_cone!r}."
         )
+    # Light cones that the user asks for may each hold only a part of a loop.
+    is_cut = light_cone and light_cone != "auto"
+    scale = 1.0 if is_cut else max(map(float, scale_factors))
     paulis, notes = None, list[str]()
     with recording() as raised:
-        frontend = read_circuit(circuit)
+        frontend = read_circuit(circuit, scale=scale)
         if observable is not None:
             paulis, notes = read_observable(observable, frontend.indexing)
     if isinstance(seed, np.random.Generator):

@@ -90,3 +90,25 @@ def test_too_many_gates_are_refused_before_any_call(gates, scale, observable):
     factory = AutoPurityFactory([1, 3, scale])
     with pytest.raises(ValueError, match="limits are 2,000,000 gates"):
         run_pzne(cnots(gates), never, observable, factory=factory)
+
+
+def looped(circuit, *repetitions):
+    for count in repetitions:
+        loop = cirq.CircuitOperation(circuit.freeze(), repetitions=count)
+        circuit = cirq.Circuit(loop)
+    return circuit
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        looped(cnots(1), 400_001),
+        looped(cnots(1), -400_001),
+        looped(cnots(1), 1000, 401),
+        looped(cnots(1), 200_001) * 2,
+    ],
+)
+def test_long_loops_are_refused_before_unrolling(circuit, monkeypatch):
+    monkeypatch.setattr(cirq.CircuitOperation, "mapped_circuit", never)
+    with pytest.raises(ValueError, match="At the scale factor 5 "):
+        run_pzne(circuit, never, Z0)

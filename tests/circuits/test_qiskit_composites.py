@@ -242,3 +242,16 @@ def test_every_copy_keeps_its_label(scale_noise):
     circuit.unitary(random_unitary(4, seed=0), [0, 1], label="u")
     labels = [item.label for item in folded(circuit, scale_noise).data]
     assert [labels.count(label) for label in ("hw", "s", "u")] == [3, 3, 3]
+
+
+def test_long_loops_are_refused_before_unrolling(monkeypatch):
+    circuit = QuantumCircuit(1)
+    with (
+        circuit.for_loop(range(401)),
+        circuit.box(),
+        circuit.for_loop(range(1000)),
+    ):
+        circuit.x(0)
+    monkeypatch.setattr("mitiq_pzne.circuits.qiskit_composites._unroll", never)
+    with pytest.raises(ValueError, match="would have 2,005,000 gates"):
+        run_pzne(circuit, never, Pauli("Z"))
