@@ -3,6 +3,7 @@
 
 """An experiment as plain data: all that is needed to read its results."""
 
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
@@ -21,6 +22,8 @@ Fidelities = dict[int, tuple[float, float]]
 # Z leaves 0 alone. It is there because an executor may give its noise only to
 # qubits that carry a gate, and unlike the identity it is in every gate set.
 PREPARE_BIT = {"0": cirq.Z, "1": cirq.X}
+# Files that lack the key `replaced` name those gates in this note.
+_OLD_NOTE = re.compile("No Paulis turn (.*) into their own inverses")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Design:
         probes, probe_shots: Calls that only told what the executor returns.
         warnings: What may be wrong in how the executor's results were read.
         routing: How far the readout calibration can be trusted.
+        replaced, dressed: The gates that an echo undoes by other gates, and
+            those that it undoes by themselves between Paulis.
     """
 
     estimator: AnyEstimator
@@ -54,6 +59,22 @@ class Design:
     probe_shots: int = 0
     warnings: tuple[str, ...] = ()
     routing: Routing = Routing.NEVER
+    replaced: tuple[str, ...] = ()
+    dressed: tuple[str, ...] = ()
+
+    @property
+    def unseen_inverses(self) -> tuple[str, ...]:
+        """Names the gates whose inverses' cost is hidden from the echo.
+
+        An echo that undoes a gate by the same inverse as a fold holds the two
+        in equal numbers at every scale. Its noise then grows just as ZNE
+        assumes, whatever the inverse costs.
+        """
+        if not self.estimator.echoes:
+            return ()
+        # A float's echo may do without the Paulis, where those are noisy.
+        is_dressed = getattr(self.estimator, "same_gates", True)
+        return self.replaced + (() if is_dressed else self.dressed)
 
     @property
     def shots(self) -> int:
@@ -120,6 +141,12 @@ class Design:
             "fidelities": fidelities and dict(fidelities),
             "routing": Routing(values.get("routing", Routing.NEVER)),
         }
+        for note in values["notes"]:
+            if old := _OLD_NOTE.match(note):
+                values["replaced"] = tuple(old[1].split(" and "))
+                values["notes"] = tuple(
+                    n for n in values["notes"] if n != note
+                )
         return cls(**values)
 
 

@@ -19,10 +19,12 @@ class Mirrored(NamedTuple):
         layers: Its gates, for a ``Template`` to add the Paulis that some need.
         replaced: The names of the multi-qubit gates for which another gate
             had to stand as the inverse.
+        dressed: The names of those that Paulis turn into their inverse.
     """
 
     layers: Layers
     replaced: set[str]
+    dressed: set[str]
 
 
 def mirrored(
@@ -36,7 +38,7 @@ def mirrored(
     add more noise than they explain. So is every gate, without
     ``same_gates``.
     """
-    replaced: set[str] = set()
+    replaced, dressed = set[str](), set[str]()
     known: dict[int, list[Op]] = {}  # a fold repeats its gates
 
     def invert(op: Op) -> list[Op]:
@@ -47,6 +49,7 @@ def mirrored(
         if matrices and undoes(matrices, matrices):
             return [op]
         if same_gates and len(op.qubits) == 2 and inverting_sets(matrices):
+            dressed.add(frontend.name(op))
             return [op._replace(inverted=True)]
         if len(op.qubits) > 1:
             replaced.add(frontend.name(op))
@@ -59,7 +62,7 @@ def mirrored(
         for layer in reversed(layers)
         for new in side_by_side(known[id(op)] for op in layer)
     ]
-    return Mirrored(inverse, replaced)
+    return Mirrored(inverse, replaced, dressed)
 
 
 def last_layers(layers: Layers) -> Layers:

@@ -5,6 +5,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -17,6 +18,10 @@ from ..design import Design
 # How much better the test patterns must match in reverse for the order to be
 # turned. A reversed executor scores about 1 or more, and noise stays near 0.
 _MIRRORED = 0.2
+_UNSEEN_INVERSES = (
+    "The echo undid {} by the same inverses that folding adds, so it cannot"
+    " tell if those cost more or less than the gates."
+)
 
 _Result = TypeVar("_Result")
 
@@ -35,6 +40,8 @@ class Measurements(ABC, Generic[_Result]):
     def __init__(self, design: Design, results: Sequence[_Result]) -> None:
         self.design, self.results = design, results
         self.notes: list[str] = []
+        if names := design.unseen_inverses:
+            self.notes.append(_UNSEEN_INVERSES.format(" and ".join(names)))
         self._runs: list[list[tuple[Task, _Result]]] = [
             [] for _ in design.blocks
         ]
@@ -59,10 +66,14 @@ class Measurements(ABC, Generic[_Result]):
             own = range(len(paulis.terms)) if observable else cone.terms
             terms = localize([paulis.terms[t] for t in own], cone.qubits)
             weights = [paulis.coefficients[t] for t in own]
+            data = self._estimate(cone, terms)
+            if data.echo and self.design.unseen_inverses:
+                echo = data.echo._replace(sees_inverse_cost=False)
+                data = replace(data, echo=echo)
             found.append(
                 ConeData(
                     np.array(cone.scales),
-                    self._estimate(cone, terms),
+                    data,
                     np.array(weights if self.sees_terms else [1.0]),
                 )
             )

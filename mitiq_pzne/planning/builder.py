@@ -3,7 +3,7 @@
 
 """Turns tasks into circuits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -21,10 +21,6 @@ from .request import Request, Stream, digest
 from .scaled import ScaledBlock
 
 _MOST_CACHED = 1024  # surroundings; random settings would fill the memory
-_REPLACED = (
-    "No Paulis turn {} into their own inverses, so the echo ran other gates to"
-    " undo them. It cannot tell if those cost more or less."
-)
 
 
 class _Surroundings(NamedTuple):
@@ -72,6 +68,9 @@ class Builder:
         first = [s.forward(0, 0, self._twirl) for s in self._scaled]
         self.is_twirled = any(template.is_random for template in first)
         self.is_random = self.is_twirled or self.folds_at_random()
+        if estimator.echoes:  # so that a gate with no inverse is refused now
+            for scaled in self._scaled:
+                scaled.inverse(0, 0, self._twirl)
         self.design = Design(
             estimator,
             request.observable or PauliSum(),
@@ -81,9 +80,11 @@ class Builder:
             tuple(cones),
             capacity,
             request.fidelities,
-            tuple(sorted({name for t in first for name in t.untwirled})),
-            tuple(sorted({name for t in first for name in t.partly_twirled})),
-            request.notes + self._notes_on_inverses(),
+            _names(t.untwirled for t in first),
+            _names(t.partly_twirled for t in first),
+            request.notes,
+            replaced=_names(s.replaced for s in self._scaled),
+            dressed=_names(s.dressed for s in self._scaled),
         )
 
     def _block(self, cut: Cut, is_cut: bool) -> Block:
@@ -130,15 +131,6 @@ class Builder:
         scales = obtained(whole.qubits)
         return [Cone(number, block.qubits, indices, scales, widths, paths)]
 
-    def _notes_on_inverses(self) -> tuple[str, ...]:
-        """Makes the inverses, so that a gate with none is refused now."""
-        if not self._estimator.echoes:
-            return ()
-        for scaled in self._scaled:
-            scaled.inverse(0, 0, self._twirl)
-        names = sorted({name for s in self._scaled for name in s.replaced})
-        return (_REPLACED.format(" and ".join(names)),) if names else ()
-
     def folds_at_random(self, scale: int | None = None) -> bool:
         """Whether the scaled circuits differ, at one scale or at any."""
         return any(
@@ -166,6 +158,9 @@ class Builder:
         recipe, start, end = self._surroundings(design, task)
         rng = self.request.rng(Stream.INSTANCES, index)
         steps = start + self._body(task, recipe, rng)
+        if qubits := tuple(block.places[i] for i in recipe.witness):
+            witness = self._scaled[task.block].witness(qubits, self._twirl)
+            steps = witness.draw(rng) + steps
         steps += end.draw(rng) if isinstance(end, Template) else end
         measured = None
         if recipe.measured is not None:
@@ -228,3 +223,8 @@ class Builder:
         if len(self._cache) < _MOST_CACHED:
             self._cache[key] = found
         return found
+
+
+def _names(sets: Iterable[set[str]]) -> tuple[str, ...]:
+    """Joins sets of gate names, in alphabetical order."""
+    return tuple(sorted(set[str]().union(*sets)))

@@ -31,6 +31,10 @@ _ALL_SHOTS, _ALL_CIRCUITS = 1.5, 1.2
 # themselves need this share of its bases.
 _MANY_BASES = 0.1
 _WHOLE_PLAN = 2  # its circuits on a queue, over the fewest of its own
+# Where the echo cannot see what inverses cost, tomography is worth this many
+# circuits, as on 5 qubits, if each gets this many shots. With fewer shots, or
+# by shadows, the scale is hardly better known than without measuring it.
+_CIRCUITS_TO_SEE, _SHOTS_TO_SEE = 1500, 50
 
 
 def counts_builder(request: Request, limits: Limits) -> Builder:
@@ -50,8 +54,9 @@ def counts_builder(request: Request, limits: Limits) -> Builder:
 
 
 def _automatic(request: Request, limits: Limits) -> Builder:
-    """The state's purity where it is cheap, and otherwise the echo."""
+    """The state's purity where it is cheap or needed, else the echo."""
     state: AnyEstimator | None = None
+    can_see = False
     try:
         width, capacity = cut_for(request, Shadow(), limits, _AUTO_TOMOGRAPHY)
     except TooWide:
@@ -64,19 +69,23 @@ def _automatic(request: Request, limits: Limits) -> Builder:
             state = Tomography()
             if _tomography_pays(request, width, capacity, limits):
                 return Builder(request, state, capacity)
+            can_see = _tomography_sees(request, width, capacity, limits)
         if request.wants_state_purity or not request.can_echo:
             return Builder(request, state, capacity)
     # Only the whole state, uncut, can serve other observables afterwards.
     echo = SurveyedEcho() if state and capacity is None else Echo()
     joined = capacity is not None and limits.queued
     try:
-        return Builder(
+        builder = Builder(
             request,
             echo,
             cut_for_echo(request, limits) if joined else capacity,
         )
     except NoInverse:
         return Builder(request, state or Unmeasured(), capacity)
+    if can_see and builder.design.unseen_inverses:
+        return Builder(request, Tomography(), capacity)
+    return builder
 
 
 def matrix_builder(request: Request) -> Builder:
@@ -106,8 +115,11 @@ def _routing(frontend: Frontend) -> Routing:
     return Routing.LIKELY if needs_swaps else Routing.POSSIBLE
 
 
-def _tomography_circuits(request: Request, width: int) -> int:
-    return int(2 * 3**width * len(request.scale_factors))
+def _tomography_circuits(
+    request: Request, width: int, capacity: int | None = None
+) -> int:
+    blocks = 1 if capacity is None else len(cuts(request, capacity))
+    return int(2 * 3**width * len(request.scale_factors) * blocks)
 
 
 def _tomography_fits(request: Request, width: int, limits: Limits) -> bool:
@@ -134,10 +146,21 @@ def _tomography_pays(
     groups = len(commuting_groups(request.terms))
     if capacity is None and groups > max(1, _MANY_BASES * 3**width):
         return not limits.preferred_circuits or width <= _ALWAYS_TOMOGRAPHY
-    circuits = _tomography_circuits(request, width)
-    if capacity is not None:
-        circuits *= len(cuts(request, capacity))
+    circuits = _tomography_circuits(request, width, capacity)
     if limits.preferred_circuits:  # a quota counts every circuit of the plan
         circuits *= _WHOLE_PLAN
     budget = circuit_budget(SurveyedEcho.most_circuits, groups, limits)
     return circuits < budget
+
+
+def _tomography_sees(
+    request: Request, width: int, capacity: int | None, limits: Limits
+) -> bool:
+    """Says whether it can afford to measure what inverse gates cost."""
+    circuits = _tomography_circuits(request, width, capacity)
+    shots = _SHOTS_TO_SEE * circuits
+    return (
+        not limits.preferred_circuits
+        and circuits <= _CIRCUITS_TO_SEE
+        and shots <= (request.shots or shots)
+    )

@@ -12,6 +12,7 @@ from ..circuits.frontend import Layers, Native, is_mitiq_folding, unwrap
 from ..circuits.mirroring import last_layers, mirrored
 from ..circuits.scaling import obtained_scales, scaled_variants
 from ..circuits.twirling import Template
+from ..circuits.witness import witness
 from ..design import PREPARE_BIT
 from .request import Request, Stream
 
@@ -30,7 +31,7 @@ class ScaledBlock:
     Attributes:
         variants: For each scale, the scaled circuit, or a sample of them if
             the scaling is random.
-        replaced: See ``Mirrored``; of the inverses made so far.
+        replaced, dressed: See ``Mirrored``; of the inverses made so far.
     """
 
     def __init__(
@@ -43,7 +44,7 @@ class ScaledBlock:
         self._request, self._frontend = request, request.frontend
         self._layers, self._measured = layers, measured
         self._templates: dict[Hashable, Template] = {}
-        self.replaced: set[str] = set()
+        self.replaced, self.dressed = set[str](), set[str]()
         self.variants = [[layers]]
         if (scale_noise := request.scale_noise) is not None:
             self.variants = [
@@ -121,6 +122,14 @@ class ScaledBlock:
         forth = self._template("end", twirl, lambda: end)
         return back.draw(rng) + forth.draw(rng)
 
+    def witness(self, qubits: tuple[int, ...], twirl: bool) -> Template:
+        """Gives the circuit that shows if these qubits' gates are noisy."""
+        return self._template(
+            ("witness", qubits),
+            twirl,
+            lambda: witness(self._frontend, self._layers, qubits),
+        )
+
     def _template(
         self, key: Hashable, twirl: bool, layers: Callable[[], Layers]
     ) -> Template:
@@ -130,9 +139,10 @@ class ScaledBlock:
         return self._templates[key, twirl]
 
     def _mirrored(self, layers: Layers, same_gates: bool = True) -> Layers:
-        inverse, replaced = mirrored(self._frontend, layers, same_gates)
-        self.replaced |= replaced
-        return inverse
+        inverse = mirrored(self._frontend, layers, same_gates)
+        self.replaced |= inverse.replaced
+        self.dressed |= inverse.dressed
+        return inverse.layers
 
     def _at(self, scale: int, variant: int) -> Layers:
         layers = self.variants[scale][variant]

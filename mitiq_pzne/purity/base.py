@@ -45,6 +45,8 @@ class Recipe:
         start: What comes before the circuit.
         short_echoes: How often the circuit's last layers are undone and done
             again.
+        witness: The positions whose gates run first, as ``circuits.witness``
+            describes.
         twirl_circuit: False runs the circuit with no twirl.
         same_gates: False lets an echo run plain inverses of the gates.
     """
@@ -55,6 +57,7 @@ class Recipe:
     twirl: bool = False
     start: Gates = field(default_factory=list)
     short_echoes: int = 0
+    witness: Sequence[int] = ()
     twirl_circuit: bool = True
     same_gates: bool = True
 

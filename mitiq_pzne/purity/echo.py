@@ -4,11 +4,12 @@
 """The purity of the observable, measured by an echo at any width."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
+from ..circuits.witness import WITNESS_REPEATS
 from ..data.arrays import Array
 from ..data.checks import check_count
 from ..data.estimates import Estimates
@@ -28,11 +29,13 @@ from .echo_inputs import (
     echo_recipe,
     echoes_of,
     first_draws,
+    is_witness,
     short_echoes,
     signs_of,
     split_readings,
+    witness_task,
 )
-from .echo_pooling import SHORT_ECHOES, Reading, legs
+from .echo_pooling import SHORT_ECHOES, Pooled, Reading, legs
 from .matrix_echo import MatrixEcho
 from .room import Room, Shares
 from .scores import Scorer
@@ -51,6 +54,16 @@ _LOWEST_SHARE, _LEAST_SHARE = 0.55, 0.02
 # calibrated and without.
 _ONCE_IF_CALIBRATED, _ONCE_OTHERWISE = 0.2, 0.7
 _LEVER_POWER = 4  # steep, so that the best legs get nearly all the other shots
+_WITNESS_SHARE = 0.02  # of the last round's shots
+# Standard errors: for the witness to show noise, and for an echo to show it.
+_SURELY_NOISY, _CLEAR = 4, 3
+
+COMPILED_AWAY = (
+    "The purity does not fall with the scale although there is noise: the"
+    " folds were probably compiled away. Turn off circuit optimisation in the"
+    " executor (optimization_level=0). If the noise is in state preparation or"
+    " readout, is coherent, or purifies the state, folding cannot scale it."
+)
 
 
 @dataclass(frozen=True)
@@ -95,7 +108,10 @@ class Echo(CountsEstimator):
         return MatrixEcho(self.draws)
 
     def tasks(self, room: Room) -> list[WeightedTask]:
-        return self._echoes(room, leg_shares(room.scales, room.shares.decay))
+        tasks = self._echoes(room, leg_shares(room.scales, room.shares.decay))
+        first, _ = tasks[0]  # its input serves the heaviest terms
+        witness = witness_task(first.setting, room.block)
+        return [*tasks, (witness, _WITNESS_SHARE * room.shares.total)]
 
     def pilot_tasks(self, room: Room) -> list[WeightedTask]:
         shares = np.zeros(len(legs(len(room.scales))))
@@ -146,18 +162,23 @@ class Echo(CountsEstimator):
         weights = np.abs(planned.coefficients)
         scorer = Scorer(planned.terms, readout)
         readings = list(_readings(runs, scorer, weights))
-        full, short = split_readings(readings)
+        witnesses = [r for r in readings if is_witness(r.task)]
+        echoes = [r for r in readings if not is_witness(r.task)]
+        full, short = split_readings(echoes)
         pooled = echo_pooling.pool(full, weights, runs.cone.scales)
         shift, stretch = scorer.echo_sensitivities(
             pooled.shares, len(readout.qubits)
         )
         relative = readout.errors / readout.contrast[:, None]
         by_bit = np.transpose([stretch + shift, stretch - shift])
+        calibration_error = float(np.linalg.norm(by_bit * relative))
+        if _is_compiled_away(pooled, witnesses, weights, calibration_error):
+            data = replace(data, warnings=(*data.warnings, COMPILED_AWAY))
         pooled = echo_pooling.with_single_noise(
             pooled,
             short,
             weights,
-            float(np.linalg.norm(by_bit * relative)),
+            calibration_error,
             _ONCE_IF_CALIBRATED if relative.any() else _ONCE_OTHERWISE,
         )
         sizes = pooled.readout_power * pooled.contrasts
@@ -185,6 +206,29 @@ def leg_shares(scales: Sequence[float], decay: float | None) -> Array:
     shares = shares * (1 - _LOWEST_SHARE) + lowest * _LOWEST_SHARE
     shares = shares.clip(_LEAST_SHARE)
     return np.asarray(shares / shares.sum())
+
+
+def _is_compiled_away(
+    pooled: Pooled,
+    witnesses: Sequence[Reading],
+    weights: Array,
+    calibration_error: float,
+) -> bool:
+    """Says whether the echoes lost less than one of the witness's gates does.
+
+    Each echo holds each of those gates at least twice, so it cannot have run.
+    """
+    if not witnesses:  # the pilot has none, nor has an older journal
+        return False
+    means = [np.average(r.means, weights=weights[r.terms]) for r in witnesses]
+    variance = sum(r.variance for r in witnesses) / len(witnesses) ** 2
+    loss, error = (
+        1 - np.mean(means),
+        np.hypot(variance**0.5, calibration_error),
+    )
+    errors = np.hypot(np.linalg.norm(pooled.errors, axis=0), calibration_error)
+    sure_loss = np.max(1 - pooled.contrasts - _CLEAR * errors)
+    return bool(loss > max(_SURELY_NOISY * error, WITNESS_REPEATS * sure_loss))
 
 
 def _readings(

@@ -28,6 +28,8 @@ _REPEAT = "*"
 # Follows the input of projectors, which is their own state. Other terms need
 # random bits, and so are not read from it.
 _OWN_STATE = "!"
+# Follows the input of the witness, which runs in the place of an echo.
+_WITNESS = "?"
 _STATES = dict(zip("01+-rl", "ZzXxYy"))
 
 # Prepares the +1 eigenstate of a Pauli from |0⟩, or the −1 eigenstate.
@@ -131,6 +133,16 @@ def short_echoes(
     ]
 
 
+def witness_task(setting: str, block: int) -> Task:
+    """Gives the task that shows whether gates are noisy, for one input."""
+    return Task("echo", setting + _WITNESS, NO_SCALE, 0, block)
+
+
+def is_witness(task: Task) -> bool:
+    """Says whether a task is one that ``witness_task`` gave."""
+    return task.setting.endswith(_WITNESS)
+
+
 def echo_recipe(task: Task, ending: Gates, read: Sequence[int]) -> Recipe:
     """The input state of an echo, with what follows it."""
     setting = task.setting.rstrip(_REPEAT)
@@ -142,6 +154,7 @@ def echo_recipe(task: Task, ending: Gates, read: Sequence[int]) -> Recipe:
         read,
         start=[list(start)],
         short_echoes=len(task.setting) - len(setting),
+        witness=read if is_witness(task) else (),
     )
 
 

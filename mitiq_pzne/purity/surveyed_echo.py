@@ -78,7 +78,8 @@ class SurveyedEcho(Echo):
         if missing := np.sum(
             data.value_errors.min(axis=1) >= UNMEASURED_ERROR
         ):
-            data = replace(data, warnings=(_MISSING.format(missing),))
+            warnings = *data.warnings, _MISSING.format(missing)
+            data = replace(data, warnings=warnings)
         return data
 
 

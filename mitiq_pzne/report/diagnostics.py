@@ -15,11 +15,13 @@ from mitiq.zne.inference import (
     RichardsonFactory,
 )
 
-from ..data.estimates import ConeData, PurityRange
+from ..data.arrays import Array
+from ..data.estimates import ConeData, Estimates, PurityRange
 from ..data.paulis import LETTERS, PauliSum, from_traces, localize
 from ..data.projectors import projected
 from ..estimation.measurements import AnyMeasurements
 from ..inference.summary import Summary
+from ..purity.echo import COMPILED_AWAY
 
 _MAX_RANGE_QUBITS = 8  # past this, an observable's spectrum is too slow
 # Standard errors: for a difference to show, for a fall of the purity to be
@@ -156,36 +158,43 @@ def diagnose(
 def _purity_warnings(
     cone: ConeData, purity_range: PurityRange
 ) -> Iterator[str]:
-    scales, first = np.unique(cone.scales, return_index=True)
-    m = purity_range.contrast(cone.data.purities[first])
-    covariance = (
-        cone.data.purity_covariance[np.ix_(first, first)]
-        / purity_range.span**2
-    )
-    errors = np.sqrt(np.diag(covariance))
-    at_floor = m[:2] < _CLEAR * errors[:2] + _PURITY_ROUNDING
-    if at_floor.any():
+    """Warns of purities that say nothing of how the noise grows."""
+    data, lowest = cone.data, int(cone.scales.argmin())
+    if _is_at_floor(data, lowest, purity_range):
         yield (
-            "The purity cannot be told from its floor at scale"
-            f" {scales[at_floor.argmax()]:.3g}, so it says little about the"
-            " noise. Use a shallower circuit, lower scale factors, light"
-            " cones or more shots."
+            "The purity cannot be told from its floor even at scale"
+            f" {cone.scales[lowest]:.3g}, so it says little about the noise."
+            " Use a shallower circuit, light cones or more shots."
         )
-    elif 1 - m[0] > _SURELY_MIXED * errors[0] + _PURITY_ROUNDING:
-        expected = m[0] - m[0] ** (scales[-1] / scales[0])
-        variance = (
-            covariance[0, 0] + covariance[-1, -1] - 2 * covariance[0, -1]
-        )
-        fall, error = m[0] - m[-1], np.sqrt(max(variance, 0))
-        is_flat = fall < _SURE_FALL * error + _LEAST_FALL * expected
-        if is_flat and fall + _CLEAR * error < expected / 2:
-            yield (
-                "The purity does not fall with the scale although the state is"
-                " mixed: the folds were probably compiled away. Turn off"
-                " circuit optimisation in the executor (optimization_level=0)."
-                " If the noise is in state preparation or readout, or purifies"
-                " the state, folding cannot scale it."
-            )
+    # An echo may be compiled away whole, and then only the state is mixed.
+    if _stays_mixed(data, cone.scales, purity_range) or (
+        (state := data.state)
+        and state.width
+        and _stays_mixed(state, cone.scales, PurityRange(1, 0.5**state.width))
+    ):
+        yield COMPILED_AWAY
+
+
+def _is_at_floor(data: Estimates, scale: int, span: PurityRange) -> bool:
+    """Says whether the purity at one scale may be that of endless noise."""
+    error = data.purity_errors[scale] / span.span
+    contrast = span.contrast(data.purities[scale])
+    return bool(contrast < _CLEAR * error + _PURITY_ROUNDING)
+
+
+def _stays_mixed(data: Estimates, scales: Array, span: PurityRange) -> bool:
+    """Says whether a purity shows noise, and surely does not fall with it."""
+    ends = [int(scales.argmin()), int(scales.argmax())]
+    first, last = span.contrast(data.purities[ends])
+    covariance = data.purity_covariance[np.ix_(ends, ends)] / span.span**2
+    least_loss = _SURELY_MIXED * np.sqrt(covariance[0, 0]) + _PURITY_ROUNDING
+    if _is_at_floor(data, ends[0], span) or 1 - first <= least_loss:
+        return False
+    expected = first - first ** (scales.max() / scales.min())
+    variance = np.trace(covariance) - 2 * covariance[0, 1]
+    fall, error = first - last, np.sqrt(max(variance, 0))
+    is_flat = fall < _SURE_FALL * error + _LEAST_FALL * expected
+    return bool(is_flat and fall + _CLEAR * error < expected / 2)
 
 
 def _range(observable: PauliSum, summary: Summary) -> tuple[float, float]:
@@ -216,15 +225,17 @@ def _plain_zne(summary: Summary) -> tuple[float | None, float | None]:
     scales, group = np.unique(summary.scales, return_inverse=True)
     if len(scales) < 2:
         return None, None
-    points = (
-        scales.tolist(),
-        (np.bincount(group, summary.values) / np.bincount(group)).tolist(),
-    )
+    values = np.bincount(group, summary.values) / np.bincount(group)
+    # Mitiq's exponential fit raises any value to at least 1e-6, so it is
+    # given them in units of the largest.
+    offset = summary.constant
+    unit = float(abs(values - offset).max()) or 1.0
+    points = scales.tolist(), ((values - offset) / unit).tolist()
     richardson = exponential = None
     with catch_warnings(), suppress(ExtrapolationError, ValueError):
         simplefilter("ignore")
-        richardson = float(RichardsonFactory.extrapolate(*points))
-        exponential = float(
-            ExpFactory.extrapolate(*points, asymptote=summary.constant)
-        )
+        found = RichardsonFactory.extrapolate(*points)
+        richardson = offset + unit * float(found)
+        found = ExpFactory.extrapolate(*points, asymptote=0.0)
+        exponential = offset + unit * float(found)
     return richardson, exponential

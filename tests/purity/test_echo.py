@@ -131,7 +131,7 @@ def test_the_inverse_leg_sees_that_inverses_cost_more():
 def test_a_gate_that_no_paulis_invert_is_named():
     circuit = tangled(cirq.FSimGate(0.4, 0.7))
     result = echo(circuit, matrix_executor(depolarizing(0.01)), cirq.Z(B))
-    assert any("own inverses" in note for note in result.diagnostics.notes)
+    assert any("same inverses" in note for note in result.diagnostics.notes)
     assert_covers(result, ideal(circuit, cirq.Z(B)), 0.02)
 
 
