@@ -3,41 +3,26 @@
 
 """Audits the priors of the default fit, on circuits of their own.
 
-Each run is measured once, and then fitted again with each prior removed and
+Each run is measured once, and then fitted again with each prior halved and
 with it doubled. A prior is well set if neither change lowers the error at the
-same coverage. One whose removal changes nothing should be dropped.
+same coverage.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
+from ..data.priors import PRIORS
 from ..factories.purity_factories import AutoPurityFactory
-from ..inference import priors
-from ..inference.priors import Normal
 from .prior_runs import CONDITIONS, Job, Run, collect, plan
 from .report import Report, Row, run_jobs
 from .scoring import Z_95
 
-_Prior = float | Normal | tuple[Normal, ...]
-
 _QUICK_RUNS = 2
-_FACTORS = {"removed": 1e-3, "doubled": 2.0}  # some priors are divided by
+_FACTORS = {"halved": 0.5, "doubled": 2.0}
 _LEAST_ERROR = 1e-4  # a smaller one counts as this, lest luck rule a mean
-# The priors that act only on an echo, or only on the state's purity.
-_OF_ECHO = ("ECHO_", "STATE_", "LEAST_GATES")
-_OF_STATE = ("SPREAD", "RATE", "OTHER_KIND", "CONJUGATION", "UNEQUAL")
-# These need what no run here has: several terms or cones, values with no
-# known asymptote, or no purity at all.
-_UNUSED = (
-    "ECHO_UNEQUAL",
-    "CONE_SCATTER",
-    "ASYMPTOTE",
-    "UNKNOWN_SCALE",
-    "NEGLIGIBLE",
-)
 _AS_SET = "as set"
 
 
@@ -50,17 +35,16 @@ class Outcome(NamedTuple):
 
 
 def names() -> list[str]:
-    """The priors that the audit varies."""
-    return [n for n in vars(priors) if n.isupper() and n not in _UNUSED]
+    """Lists the priors that the audit varies."""
+    return [n for n, prior in vars(PRIORS).items() if isinstance(prior, float)]
 
 
-def scaled(prior: _Prior, factor: float) -> _Prior:
-    """A number times ``factor``, or a distribution that much wider."""
-    if isinstance(prior, int | float):
-        return prior * factor
-    if isinstance(prior, Normal):
-        return prior._replace(sd=prior.sd * factor)
-    return tuple(one._replace(sd=one.sd * factor) for one in prior)
+def scaled(name: str, factor: float) -> float:
+    """Multiplies a prior by ``factor``; of a chance, it multiplies odds."""
+    prior: float = getattr(PRIORS, name)
+    if name.endswith(("_chance", "_share")):
+        return prior * factor / (1 - prior + prior * factor)
+    return prior * factor
 
 
 def refit(run: Run) -> Outcome:
@@ -71,21 +55,14 @@ def refit(run: Run) -> Outcome:
 
 
 def audit(job: Job) -> dict[tuple[str, str], Outcome]:
-    """Measures a job, and fits it under each change that can affect it."""
+    """Measures a job, and fits it under each change of a prior."""
     run = collect(job)
     found = {(_AS_SET, ""): refit(run)}
-    for name in _acting(has_echo=run.cones[0].data.echo is not None):
+    for name in names():
         for change, factor in _FACTORS.items():
-            value = scaled(getattr(priors, name), factor)
-            with patch.object(priors, name, value):
+            with patch.object(PRIORS, name, scaled(name, factor)):
                 found[name, change] = refit(run)
     return found
-
-
-def _acting(has_echo: bool) -> Iterator[str]:
-    for name in names():
-        if not (name in _OF_STATE if has_echo else name.startswith(_OF_ECHO)):
-            yield name
 
 
 def run(report: Report, quick: bool, seed: int, workers: int) -> None:

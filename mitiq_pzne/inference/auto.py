@@ -1,33 +1,38 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The default fit."""
+"""The default fit, which ``AutoPurityFactory`` runs.
+
+It hands each light cone's values and decay to the one model, and restates the
+posterior as a ``Fit``, so that terms and cones can be added up.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from ..data.arrays import Array
 from ..data.estimates import ConeData, Estimates
-from . import priors
-from .decay import Decay, DecayModel, contrast, informed, pooled_priors
-from .faint import allow_for_faint_signal
-from .fit import Fit
+from ..data.priors import PRIORS
+from .decay import DecayModel, Noise, contrast, decay_of
+from .fit import Fit, variances
 from .fitter import FitSettings, Fitter
-from .many_terms import fit_terms
-from .own_slope import follow_growth, hold_to_own_slope
-from .terms import PARAMETERS, TermModel, rate_prior
+from .model import Decay, Posterior, Terms, posterior
+from .propagation import ROUNDING, SIGNIFICANT
+from .scaling import Normal, growth_prior, informed, pooled_priors
 
-_FAITHFUL = 0.05  # the most that ln u is from ZNE's, where folding is faithful
-# A value of unknown range gets a bound that leaves ample room: this many times
-# the largest that was measured, this many standard errors up, and undamped by
-# at most this much decay. In deep noise the posterior mean would diverge
-# without one.
-_BOUND_MARGIN, _BOUND_SIGMAS, _BOUND_DECAY = 1.5, 3, 3.0
+_FAITHFUL = 0.05  # the most that ln uλ₁ is from 0, where folding is faithful
+# A value of unknown range may be this many times what the data suggest.
+_AMPLE = 3
+_FALSE_ALARM = 1e-4  # the chance that shot noise alone makes a fit poor
 
 
 class AutoFitter(Fitter):
     """The Bayesian model that ``AutoPurityFactory`` describes."""
+
+    models_its_error = True
 
     @property
     def is_flexible(self) -> bool:
@@ -35,126 +40,206 @@ class AutoFitter(Fitter):
         return self.settings.p0 == 1 and self.settings.p_inf is None
 
     def fit_cone(self, scales: Array, data: Estimates) -> Fit:
-        model = DecayModel(scales, data, self.purity_range(data))
-        growth: Sequence[priors.Normal] = priors.GROWTH
-        if (state := data.state) is not None:
-            # The state's purity sees much the same growth as the echo.
-            of_state = DecayModel(scales, state, self.purity_range(state))
-            mean, sd = of_state.growth()
-            scatter = priors.STATE_SHARE * abs(mean)
-            growth = informed(growth, mean, float(np.hypot(sd, scatter)))
-        return self._fit_terms(scales, data, model.posterior(growth))
+        return self._fit(scales, data, growth_prior())
 
     def fit_cones(self, cones: Sequence[ConeData]) -> list[Fit]:
         if len(cones) == 1:
             return super().fit_cones(cones)
-        models = [
-            DecayModel(cone.scales, cone.data, self.purity_range(cone.data))
-            for cone in cones
-        ]
-        growths = pooled_priors([model.growth() for model in models])
+        growths = [self._model(c.scales, c.data).growth() for c in cones]
         return [
-            self._fit_terms(cone.scales, cone.data, model.posterior(growth))
-            for cone, model, growth in zip(cones, models, growths)
+            self._fit(cone.scales, cone.data, prior)
+            for cone, prior in zip(cones, pooled_priors(growths))
         ]
 
-    def _fit_terms(self, scales: Array, data: Estimates, decay: Decay) -> Fit:
-        purity_range = self.purity_range(data)
-        k, u, v = decay.k.mean(), decay.u.mean(), decay.v.mean()
-        upper = abs(data.values) + _BOUND_SIGMAS * data.value_errors
-        largest = upper.max(initial=0.0)
-        ample = _BOUND_MARGIN * largest * np.exp(min(k, _BOUND_DECAY))
-        bound = data.bound or max(1.0, ample)
-        size = min(bound, max(1.0, largest))
-        model = TermModel(scales, decay, data.centred, size, rate_prior(data))
-        fits = fit_terms(model, data, purity_range.span, bound)
+    def _model(self, scales: Array, data: Estimates) -> DecayModel:
+        return DecayModel(scales, data, self.purity_range(data))
 
-        def stack(rows: list[Array], *shape: int) -> Array:
-            """One row a term, of the right shape even if there are none."""
-            return np.reshape(rows, (len(fits), *shape))
+    def _fit(self, scales: Array, data: Estimates, prior: list[Normal]) -> Fit:
+        """Fits one light cone, given the prior of its noise's growth."""
+        model, unseen = self._model(scales, data), None
+        if data.echo is not None and not data.echo.sees_inverse_cost:
+            unseen = Normal(1, 0, PRIORS.scaling_width / np.sqrt(2))
+        if data.state is not None:
+            # The state's purity sees much the same growth as the term does.
+            mean, sd = self._model(scales, data.state).growth()
+            sd = float(np.hypot(sd, PRIORS.state_scaling_error * mean))
+            if unseen is None:
+                prior = informed(prior, mean, sd)
+            else:
+                seen, error = model.growth()
+                (unseen,) = informed(
+                    [unseen], mean - seen, np.hypot(sd, error)
+                )
+        noise = model.posterior(prior)
+        decay = decay_of(noise, scales, data, unseen)
+        size, bound = _size_and_bound(scales, data, decay)
+        found = posterior(scales, _terms(data, decay, size, bound), decay)
+        return self._as_fit(scales, data, noise, decay, found, bound)
 
-        count = len(PARAMETERS)
-        parameters = stack([fit.parameters for fit in fits], count)
-        covariance = stack([fit.covariance for fit in fits], count, count)
-        by_value = stack([fit.by_value for fit in fits], len(scales))
-        by_purity = stack([f.by_contrast for f in fits], len(data.purities))
-        by_purity = by_purity / purity_range.span
-        model_errors = np.array([fit.model_error for fit in fits])
-        statistical = _propagated_variance(data, by_value, by_purity)
-        # What the data's errors do not explain of the posterior is the model's
-        # part. Terms of one circuit tend to err alike, so half of it is taken
-        # as shared.
-        modelled = (covariance[:, 0, 0] - statistical).clip(0) / 2
-        values, rates = parameters.T[:2]
-        lowest = scales.min()
-        warnings = []
-        if any(fit.clipped for fit in fits):
-            warnings.append(
-                "The data point to a term outside its range, so it was held at"
-                " the bound. Check the readout correction, and `p0`."
-            )
-        fit = Fit(
+    def _as_fit(
+        self,
+        scales: Array,
+        data: Estimates,
+        noise: Noise,
+        decay: Decay,
+        found: Posterior,
+        bound: float,
+    ) -> Fit:
+        """Splits each posterior's variance by what other terms share of it."""
+        values, variance = bound * found.mean, bound**2 * found.variance
+        by_value = found.by_value
+        by_purity = bound * np.einsum(
+            "ts,tsp->tp", found.by_decay, decay.by_purity
+        )
+        by_constant = float(np.sum(by_value * decay.mean))
+        # The data's errors explain a part of the variance, and at most all.
+        measured = variances(data, by_value, by_purity, by_constant)
+        share = np.sqrt(variance / np.maximum(measured, variance))
+        modelled = (variance - measured).clip(0)
+        # Terms of one circuit are corrected too much or too little together.
+        signs = values / np.sqrt(values**2 + variance)
+        common = signs * np.sqrt(PRIORS.shared_share * modelled)
+        # Where the signal is lost, all are drawn to 0 from unknown sides.
+        unsigned = (modelled - common**2) / bound
+
+        lowest, steps = scales.min(), scales - scales.min()
+        samples = np.array([noise.k, noise.growth / lowest, noise.v])
+        k, u, v = samples @ noise.weights
+        levels = lowest * (1 + u * steps)
+
+        def typical(level: float) -> Array:
+            return values * contrast(data.rates * k, v, level / lowest / 2)
+
+        deviations = bound * found.fitted - np.transpose(
+            [typical(level) for level in levels]
+        )
+
+        def curve(level: float) -> Array:
+            return typical(level) + deviations @ _interpolation(level, levels)
+
+        first = scales.argmin()
+        parameters, covariance = _parameters(
             values,
-            by_value,
-            by_purity,
-            lowest * (1 + u * (scales - lowest)),
-            lambda noise: values * np.exp(-rates * noise / lowest),
-            lambda noise: float(
-                purity_range.purity(contrast(k, v, noise / lowest))
-            ),
+            variance,
+            bound * found.fitted[:, first],
+            decay.mean[:, first],
+            samples,
+            noise.weights,
+        )
+        purity_range = self.purity_range(data)
+        allowed = special.chdtri(
+            len(scales), _FALSE_ALARM / max(len(values), 1)
+        )
+        return Fit(
+            values,
+            share[:, None] * by_value,
+            share[:, None] * by_purity,
+            levels,
+            curve,
+            lambda x: float(purity_range.purity(contrast(k, v, x / lowest))),
             parameters,
             covariance,
-            common_error=np.sign(values) * np.sqrt(modelled + model_errors**2),
-            own_error=np.sqrt(
-                modelled
-                + (priors.RELAXATION * data.relaxation) ** 2
-                + (values * _unequal_share(data, k, u * lowest)) ** 2
-            ),
-            pull=np.array([fit.pull for fit in fits]),
-            poor=decay.poor or any(term.poor for term in fits),
-            warnings=tuple(warnings),
-        )
-        if data.echo and data.constant_error:  # a float's fitted asymptote
-            fit = hold_to_own_slope(fit, scales, data, decay)
-        else:
-            fit = follow_growth(fit, scales, data)
-        spread = float(np.sqrt(decay.v).mean())
-        return allow_for_faint_signal(
-            fit, scales, data, purity_range, spread, size
+            by_constant=by_constant * float(share.min(initial=1)),
+            common_error=common,
+            own_error=np.sqrt(modelled - common**2 - unsigned**2),
+            blind_error=unsigned,
+            truncation_bias=bound * (found.peak - found.mean),
+            margins=abs(bound * found.interval - values[:, None]),
+            poor=noise.poor or bool((found.chi2 > allowed).any()),
         )
 
 
-def _unequal_share(data: Estimates, k: float, growth: float) -> Array:
-    """Each term's relative error, from noise that comes once in a circuit.
+def _size_and_bound(
+    scales: Array, data: Estimates, decay: Decay
+) -> tuple[float, float]:
+    """Returns how large the terms typically are, and how large at most.
 
-    The fit shares that noise out by the terms' rates. But a term that meets
-    few gates may still meet all of it.
+    Numbers that a user gives have no known range, so their own size sets one.
+    That keeps the result independent of their units.
     """
-    chance = data.echo.single_noise if data.echo else 0.0
-    unfolded = k / 2 * max(1 - growth, 0)
-    return priors.ECHO_UNEQUAL * chance * unfolded * abs(1 - data.rates)
+    if data.bound:
+        return data.bound, data.bound
+    largest = np.max(abs(data.values) + SIGNIFICANT * data.value_errors)
+    size = float(largest / (decay.mean.max() + ROUNDING)) or ROUNDING
+    return size, _AMPLE * size
 
 
-def _propagated_variance(
-    data: Estimates, by_value: Array, by_purity: Array
-) -> Array:
-    """The variance of each term, from its derivatives by the data."""
-    values = np.einsum(
-        "ts,tsr,tr->t", by_value, data.value_covariance, by_value
+def _terms(data: Estimates, decay: Decay, size: float, bound: float) -> Terms:
+    """Restates the values in units of their bound."""
+    shift = PRIORS.shift if data.centred else PRIORS.unknown_asymptote
+    shift = np.hypot(
+        shift * size,
+        PRIORS.relaxation
+        * data.relaxation
+        / (1 - decay.mean.max(axis=1) + ROUNDING),
     )
-    cross = np.einsum(
-        "ts,tsk,tk->t", by_value, data.cross_covariance, by_purity
+    if data.constant_error:
+        # A measured asymptote matters only as far as the value has decayed.
+        row = data.shared["constant"].copy()
+        row[: data.values.size] *= 1 - decay.mean.ravel()
+        data = replace(data, shared=data.shared | {"constant": row})
+    return Terms(
+        data.values / bound,
+        data.value_covariance / bound**2,
+        data.cross_covariance / bound,
+        shift / bound,
     )
-    purities = np.einsum(
-        "tk,kl,tl->t", by_purity, data.purity_covariance, by_purity
+
+
+def _interpolation(level: float, levels: Array) -> Array:
+    """Weights that join numbers at ``levels`` by lines, from 0 at no noise."""
+    order = np.argsort(levels)
+    known = np.append(0, levels[order])
+    return np.array(
+        [
+            np.interp(level, known, np.append(0, order == scale))
+            for scale in range(len(levels))
+        ]
     )
-    return values + 2 * cross + purities
+
+
+def _parameters(
+    values: Array,
+    variance: Array,
+    first: Array,
+    typical: Array,
+    samples: Array,
+    weights: Array,
+) -> tuple[Array, Array]:
+    """Lists each term's a, g, k, u and v, and their covariance.
+
+    The decay g is ln(a/y) at the lowest scale. A term that is lost in its
+    error gets the typical decay. The values give a and g, and the purities the
+    rest, and no covariance between those two groups is reported.
+
+    Args:
+        values: Each term's ideal value a.
+        variance: The variance of that.
+        first: Its fitted value y at the lowest scale.
+        typical: Its μ at that scale.
+        samples: The posterior of k, u and v, as 3 × samples.
+        weights: Those of the samples.
+    """
+    square = values**2 + variance
+    left = (values * first + variance * typical) / square
+    shared = samples @ weights
+    parameters = np.column_stack(
+        [values, -np.log(left.clip(ROUNDING)), np.tile(shared, (len(left), 1))]
+    )
+    slopes = np.column_stack([np.ones_like(values), values / square])
+    covariance = np.zeros((*parameters.shape, parameters.shape[1]))
+    covariance[:, :2, :2] = np.einsum("t,ti,tj->tij", variance, slopes, slopes)
+    covariance[:, 2:, 2:] = np.cov(samples, aweights=weights, ddof=0)
+    return parameters, covariance
 
 
 def chance_faithful(cone: ConeData) -> float:
-    """How likely the purities make it that folding scales as ZNE assumes."""
+    """Returns the posterior chance that noise scales within 5% of nominal.
+
+    Args:
+        cone: The measured purities of one light cone.
+    """
     purity_range = AutoFitter(FitSettings()).purity_range(cone.data)
     model = DecayModel(cone.scales, cone.data, purity_range)
-    decay = model.posterior(priors.GROWTH)
-    growth = np.log(decay.u * cone.scales.min())
-    return float(np.mean(abs(growth) < _FAITHFUL))
+    noise = model.posterior(growth_prior())
+    return float(noise.weights @ (abs(np.log(noise.growth)) < _FAITHFUL))

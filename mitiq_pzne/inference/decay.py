@@ -1,328 +1,253 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The posterior of the noise, given only the purities.
+"""Turns measured purities into the decay that the one model needs.
 
-With x = 1 + u·(λ − λ₁) the noise relative to the lowest scale,
+The purity is the mean of f² over Pauli paths. If each path decays as one
+exponential, with rates of mean k and relative variance v, the normalized
+purity m = (p − p∞)/(p₀ − p∞) is
 
-    m(x) = (1 + v·k·x)^(−1/v)
+    m(x) = (1 + v·k·x)^(−1/v),    x = 1 + u·(λ − λ₁)
 
-is the mean of exp(−rate · x) over rates with mean k and relative variance v.
-Under Pauli noise, the overlap of the states at two scales is the purity
-halfway between them, up to third order. Overlaps share their errors with the
-purities, so together they give v far better than either alone.
+where x is the noise relative to the lowest scale λ₁. ZNE assumes u = 1/λ₁.
+The overlap of two scales is the purity halfway between them. Then
+
+    μ(x) = m(x/2),    C(x, x′) = m((x + x′)/2) − μ(x)·μ(x′)
+
+``AutoFitter`` calls this module, and so does the verdict.
 """
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-import scipy  # its `stats` is slow to import, and loads on first use
 from scipy import special
-from scipy.optimize import least_squares
 
-from ..data.arrays import Array, Real
+from ..data.arrays import Array
 from ..data.estimates import Estimates, PurityRange
-from . import priors
-from .priors import Normal
+from ..data.priors import PRIORS
+from .model import Decay
+from .propagation import ROUNDING
+from .scaling import VAGUE, Normal
 
-SAMPLES = 4096  # of the posterior
-# Importance sampling: the points of a round, the rounds, and the degrees of
-# freedom of the Student's t that they come from.
-_PROPOSALS, _ROUNDS, _FREEDOM = 2048, 3, 5
-# The effective number of samples at which a round moves the proposal halfway.
-_ENOUGH_SAMPLES = 20
-_PARAMETERS = 3  # ln k, ln uλ₁ and v; and the limits of each:
-_LOWER, _UPPER = np.array([-20.0, -15.0, 0.0]), np.array([4.0, 4.0, 20.0])
-_VAGUE_GROWTH = Normal(1, 0, 1.5)  # lets the data alone speak
+_PARAMETERS = 3  # ln k, ln uλ₁ and ln v
+# The prior of ln v is cut into normal pieces, at these standard deviations.
+_SPREAD_NODES = np.arange(-3.0, 4.0)
+_NO_SPREAD = 1e-12  # stands for v = 0, which has no logarithm
+# The sizes of the Gauss-Newton steps. The last are damped, lest they swing.
+_STEPS = (1.0,) * 10 + (0.5,) * 4
 _START_RANGE = 1e-3, 1 - 1e-7  # of m, so that the first ln k is finite
-_REFITS = 3  # the model's error depends on the fit, and settles this soon
-_STEP, _MOST_STEPS = 1e-5, 60  # of the search for the peak
 _FALSE_ALARM = 1e-4  # the chance that shot noise alone makes a fit poor
-_LEAST_WEIGHT = 1e-3  # no one measurement may rule a component out
 _UNKNOWN_WIDTH = 4  # qubits, if neither they nor the purity's floor are given
-
-_ROUNDING = 2e-7  # simulators often work in single precision
 _JITTER = 1e-6  # added to variances, as a share, so that they can be inverted
-_TINY = 1e-12  # keeps a divisor, or an eigenvalue, above zero
-_RANK_CUTOFF = 1e-13  # just above the rounding of double precision
-_EDGE = 1e-9  # keeps a point's quantile finite
-
-# The grid for the growth that light cones share: its points, and how far it
-# reaches past the cones' own estimates.
-_GRID_POINTS, _GRID_MARGIN = 600, 0.3
-
-
-@cache
-def uniforms(count: int, dimensions: int) -> Array:
-    """Fixed, evenly spread points, so that a fit depends on its data alone."""
-    points = scipy.stats.qmc.Sobol(dimensions, rng=0).random(count)
-    return points.clip(_EDGE, 1 - _EDGE)
-
-
-def partial_folding(scales: Array) -> Array:
-    """0 at odd scales, where all gates fold alike, and 1 halfway between."""
-    return np.sin(np.pi * (scales - 1) / 2) ** 2
-
-
-@cache
-def _student() -> tuple[Array, Array]:
-    """Standard points of the proposal, and its log density at each."""
-    points = special.stdtrit(_FREEDOM, uniforms(_PROPOSALS, _PARAMETERS))
-    return points, scipy.stats.t.logpdf(points, _FREEDOM).sum(axis=1)
+_NEGLIGIBLE = 1e-16  # a sample with less weight is left out
 
 
 def contrast(k: Array | float, v: Array | float, x: Array | float) -> Array:
-    """m(x), as at the top of this module."""
-    v = np.maximum(v, _TINY)
+    """Computes m(x), as at the top of this module."""
+    v = np.maximum(v, _NO_SPREAD)
     return np.exp(-np.log1p(v * k * x) / v)
 
 
-@dataclass(frozen=True, eq=False)
-class Decay:
-    """Equally weighted samples of the posterior.
+class Noise(NamedTuple):
+    """Weighted samples of the posterior of the noise.
 
     Attributes:
-        k, u, v: The parameters.
-        residuals: Each sample's misfit to the measured m.
-        precision: The inverse of the covariance of those, model error
-            included.
-        poor: Whether even the best fit misses the purities.
+        weights: Those of the samples, which add up to 1.
+        k: The decay of the purity at the lowest scale.
+        growth: uλ₁, the noise that folding adds over what ZNE assumes.
+        v: The relative variance of the decay rates.
+        scores: The derivatives of the log weights by the measured purities,
+            within each hypothesis, as samples × purities.
+        poor: Whether even the best hypothesis misses the purities.
     """
 
+    weights: Array
     k: Array
-    u: Array
+    growth: Array
     v: Array
-    residuals: Array
-    precision: Array
+    scores: Array
     poor: bool
 
 
 class DecayModel:
-    """The likelihood of (ln k, ln uλ₁, v), the model's error included."""
+    """The likelihood of the noise, given the purities of one light cone.
+
+    Args:
+        scales: The scale factors.
+        data: The purities and overlaps, with their errors.
+        purity_range: Where the purity starts and ends.
+    """
 
     def __init__(
         self, scales: Array, data: Estimates, purity_range: PurityRange
     ) -> None:
         pairs = scales[data.pairs] / scales.min()
-        self._lowest = scales.min()
         self._steps = pairs.mean(axis=1) - 1
         self._gaps = np.ptp(pairs, axis=1)
-        partial = partial_folding(scales)
-        self._partial = np.eye(len(scales))[data.pairs].mean(axis=1) * partial
+        self._span = purity_range.span
         self._m = purity_range.contrast(data.purities)
-        self._measured = data.purity_covariance / purity_range.span**2
-        self._spread = _spread_prior(data, purity_range)
-
-        first = -np.log(np.clip(self._m[scales.argmin()], *_START_RANGE))
-        self._peak = np.array([np.log(first), 0.0, self._spread[1].mean])
-        excess = self._settle(overlaps=True)
-        if excess > 1 and self._gaps.any():
-            # A rotation of the state lowers overlaps, and not purities.
-            excess = self._settle(overlaps=False)
-        if excess > 1:
-            self._whiten /= 2 * np.sqrt(excess)
-        miss = abs(self._residuals(self._peak)[: len(scales)]).max()
-        self._poor = bool(
-            excess > 1 and miss > priors.NEGLIGIBLE * (1 - self._m.min())
-        )
-
-    def _settle(self, overlaps: bool) -> float:
-        """Fits, and returns χ² over what chance allows."""
-        for _ in range(_REFITS):
-            self._set_errors(self._peak, overlaps)
-            self._peak, _ = self._laplace(_VAGUE_GROWTH, self._peak)
-        misfit = self._whiten @ self._residuals(self._peak)
-        freedom = max(len(misfit) - 2, 1)  # k and u are all but free
-        return float(misfit @ misfit / special.chdtri(freedom, _FALSE_ALARM))
-
-    def _residuals(self, z: Array) -> Array:
-        log_k, log_u, v = np.moveaxis(z, -1, 0)[..., None]
-        return self._m - contrast(
-            np.exp(log_k), v, 1 + np.exp(log_u) * self._steps
-        )
-
-    def _set_errors(self, z: Array, overlaps: bool) -> None:
-        """Adds to the measured errors those of the model at ``z``."""
-        k, u, v = np.exp(z[0]), np.exp(z[1]), z[2]
-        x = 1 + u * self._steps
-        m = contrast(k, v, x)
-        spread = np.sqrt(v) * k
-        spread = spread / (1 + spread * x / priors.SATURATION)
-        # The next terms of the Taylor series of ln m, with their factorials.
-        asymmetry = priors.ASYMMETRY * (spread * u * self._gaps) ** 2 / 8
-        shapes = [
-            priors.SKEW * (spread * x) ** 3 / 6,
-            priors.KURTOSIS * (spread * x) ** 4 / 24,
-            asymmetry,
-            *(priors.PARTIAL_FOLD * (k * u) ** 2 * self._partial.T),
-        ]
-        smooth = np.array(shapes) * m
-        rough = np.hypot(
-            priors.ROUGH_ASYMMETRY * asymmetry,
-            priors.ROUGH_KURTOSIS * (spread * x) ** 4,
-        )
-        rough = rough * m + _ROUNDING
-        if not overlaps:
-            rough[self._gaps > 0] += 1  # the whole range: they say nothing
-        covariance = self._measured + smooth.T @ smooth + np.diag(rough**2)
-        covariance += np.diag(_JITTER * np.diag(covariance))
-        self._whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-
-    def _laplace(self, growth: Normal, start: Array) -> tuple[Array, Array]:
-        """The peak under wide Gaussian priors, and the covariance there."""
-        mean = np.array([priors.DECAY.mean, growth.mean, self._spread[1].mean])
-        sd = np.array([priors.DECAY.sd, growth.sd, 2 * self._spread[1].sd])
-
-        def residuals(z: Array) -> Array:
-            return np.append(
-                self._whiten @ self._residuals(z), (z - mean) / sd
-            )
-
-        def jacobian(z: Array) -> Array:
-            steps = _STEP * np.eye(_PARAMETERS)
-            slopes = (self._residuals(z + steps) - self._residuals(z)).T
-            slopes = slopes / _STEP
-            return np.vstack([self._whiten @ slopes, np.diag(1 / sd)])
-
-        fit = least_squares(
-            residuals,
-            start,
-            jacobian,
-            (_LOWER, _UPPER),
-            x_scale="jac",
-            max_nfev=_MOST_STEPS,
-        )
-        root = np.linalg.pinv(jacobian(fit.x), rcond=_RANK_CUTOFF)
-        return fit.x, root @ root.T
-
-    def _log_posterior(self, z: Array, growth: Normal) -> Array:
-        inside = ((z >= _LOWER) & (z <= _UPPER)).all(axis=1)
-        z = z.clip(_LOWER, _UPPER)
-        misfit = self._residuals(z) @ self._whiten.T
-        spread = [
-            _log_normal(z[:, 2], component)
-            - special.log_ndtr(component.mean / component.sd)
-            for component in self._spread
-        ]
-        total = _log_normal(z[:, 0], priors.DECAY)
-        total += _log_normal(z[:, 1], growth)
-        total += np.logaddexp.reduce(spread) - (misfit**2).sum(axis=1) / 2
-        return np.where(inside, total, -np.inf)
-
-    def _sample(self, growth: Normal) -> tuple[Array, Array]:
-        """Points and log weights, by adaptive importance sampling."""
-        mean, covariance = self._laplace(growth, self._peak)
-        standard, log_density = _student()
-        for _ in range(_ROUNDS):
-            sizes = np.sqrt(np.diag(covariance))
-            correlation = covariance / np.outer(sizes, sizes)
-            correlation += _TINY * np.eye(_PARAMETERS)
-            root = sizes[:, None] * np.linalg.cholesky(correlation)
-            points = mean + standard @ root.T
-            logs = self._log_posterior(points, growth) - log_density
-            logs += np.log(np.diag(root)).sum()
-            weights = special.softmax(logs)
-            # Move only as far as the effective number of samples justifies.
-            trust = 1 / (1 + _ENOUGH_SAMPLES * (weights**2).sum())
-            centre = weights @ points
-            scatter = ((points - centre).T * weights) @ (points - centre)
-            mean = trust * centre + (1 - trust) * mean
-            covariance = trust * scatter + (1 - trust) * covariance
-        return points, logs
-
-    def posterior(self, growth: Sequence[Normal]) -> Decay:
-        """Samples under a prior of ln uλ₁, in order of rising u."""
-        draws = [self._sample(component) for component in growth]
-        points, logs = map(np.concatenate, zip(*draws))
-        order = np.argsort(points[:, 1], kind="stable")
-        steps = np.cumsum(special.softmax(logs)[order])
-        quantiles = (np.arange(SAMPLES) + 0.5) / SAMPLES
-        z = points[order[np.searchsorted(steps, quantiles)]]
-        return Decay(
-            np.exp(z[:, 0]),
-            np.exp(z[:, 1]) / self._lowest,
-            z[:, 2],
-            self._residuals(z),
-            self._whiten.T @ self._whiten,
-            self._poor,
-        )
+        self._measured = data.purity_covariance / self._span**2
+        self._spread = _expected_spread(data, purity_range)
+        self._first = -np.log(np.clip(self._m[scales.argmin()], *_START_RANGE))
 
     def growth(self) -> tuple[float, float]:
-        """The mean and standard deviation of ln uλ₁, from the data alone."""
-        peak, covariance = self._laplace(_VAGUE_GROWTH, self._peak)
-        return float(peak[1]), float(np.sqrt(covariance[1, 1]))
+        """Returns the mean and the error of ln uλ₁, from the data alone."""
+        noise = self.posterior([VAGUE])
+        logs = np.log(noise.growth)
+        mean = noise.weights @ logs
+        return float(mean), float(np.sqrt(noise.weights @ (logs - mean) ** 2))
 
+    def posterior(self, growth: Sequence[Normal]) -> Noise:
+        """Computes the posterior, given a prior of ln uλ₁.
 
-def _spread_prior(data: Estimates, purity_range: PurityRange) -> list[Normal]:
-    """The prior of v, with its main component second."""
-    if data.echo is not None and (paths := data.echo.paths) is not None:
-        size = paths.spread + priors.ECHO_SPREAD_FLOOR
-        return [
-            Normal(
-                component.weight, component.mean * size, component.sd * size
+        The prior is a mixture of narrow normal hypotheses. Each is fitted by
+        least squares and weighted by its evidence. No step is random, so the
+        result is continuous in the data.
+        """
+        chances, means, widths, discrepancies = self._hypotheses(growth)
+        z = means.copy()
+        z[:, 0] = np.log(self._first)
+        for size in (*_STEPS, 0):
+            residuals, jacobian, covariance = self._linearize(z, discrepancies)
+            weighted = np.linalg.solve(covariance, jacobian)
+            prior = np.eye(_PARAMETERS) / widths[:, None] ** 2
+            information = jacobian.mT @ weighted + prior
+            pull = np.einsum("hpz,hp->hz", weighted, residuals)
+            pull += (means - z) / widths**2
+            step = np.linalg.solve(information, pull[..., None])[..., 0]
+            z += size * step / np.hypot(1, abs(step).max(1, keepdims=True))
+
+        whitened = np.linalg.solve(covariance, residuals[..., None])[..., 0]
+        chi2 = np.sum(residuals * whitened, axis=1)
+        logs = chi2 + np.sum(((z - means) / widths) ** 2, axis=1)
+        logs += np.linalg.slogdet(covariance)[1]
+        logs += np.linalg.slogdet(information)[1]
+        weights = special.softmax(np.log(chances / widths.prod(1)) - logs / 2)
+        allowed = special.chdtri(len(self._m), _FALSE_ALARM)
+        poor = bool(weights @ chi2 > allowed)
+
+        # Two points on each axis have the moments of a normal distribution.
+        kept = weights > _NEGLIGIBLE
+        root = np.linalg.inv(np.linalg.cholesky(information[kept]))
+        offsets = np.sqrt(_PARAMETERS) * np.hstack([root, -root])
+        points = np.exp(z[kept, None] + offsets).reshape(-1, _PARAMETERS)
+        scores = (offsets @ weighted[kept].mT).reshape(len(points), -1)
+        weights = weights[kept].repeat(2 * _PARAMETERS)
+        k, u, v = points.T
+        return Noise(
+            weights / weights.sum(), k, u, v, scores / self._span, poor
+        )
+
+    def _hypotheses(self, growth: Sequence[Normal]) -> list[Array]:
+        """Lists every choice of growth, spread and model discrepancy.
+
+        Returns:
+            For each: its prior chance; the means and the widths of the three
+            parameters; and the share of the decay by which m may be off.
+        """
+        width, equal = PRIORS.spread_width, PRIORS.equal_rates_chance
+        shares = special.softmax(-(_SPREAD_NODES**2) / 2) * (1 - equal)
+        logs = np.log(self._spread) + width * _SPREAD_NODES
+        spreads = [(equal, np.log(_NO_SPREAD)), *zip(shares, logs)]
+        usual, rare = PRIORS.purity_discrepancy, PRIORS.outlier_chance
+        levels = (
+            ((1 - rare) / 2, 0),
+            ((1 - rare) / 2, usual),
+            (rare, 10 * usual),
+        )
+        rows = [
+            (
+                scaling.weight * spread_chance * level_chance,
+                (-1.0, scaling.mean, spread),
+                (PRIORS.decay_width, scaling.sd, width / 2),
+                level,
             )
-            for component in priors.ECHO_SPREAD
+            for scaling, (spread_chance, spread), (level_chance, level) in (
+                itertools.product(growth, spreads, levels)
+            )
         ]
+        return list(map(np.array, zip(*rows)))
+
+    def _linearize(
+        self, z: Array, discrepancies: Array
+    ) -> tuple[Array, Array, Array]:
+        """Returns the residuals of m, their derivatives and covariance."""
+        k, u, v = np.exp(z.T[..., None])
+        x = 1 + u * self._steps
+        m, decay = contrast(k, v, x), np.log1p(v * k * x) / v
+        slope = k / (1 + v * k * x)  # of the decay, by x
+        by_logs = slope * x, slope * (x - 1), slope * x - decay
+        jacobian = -np.stack(by_logs, axis=-1) * m[..., None]
+
+        # The rates need not have the skewness that the formula gives them.
+        spread = np.sqrt(v) * slope * x
+        skew = PRIORS.skewness * m * spread**3 / 6
+        # Noise that rotates the state lowers overlaps, and not purities.
+        rough = m * decay * (1 + PRIORS.rotation * self._gaps / x)
+        variances = (discrepancies[:, None] * rough) ** 2 + ROUNDING**2
+        variances += _JITTER * (np.diag(self._measured) + skew**2)
+        covariance = self._measured + skew[..., None] * skew[:, None]
+        covariance += variances[..., None] * np.eye(len(self._m))
+        return self._m - m, jacobian, covariance
+
+
+def _expected_spread(data: Estimates, purity_range: PurityRange) -> float:
+    """Predicts v: from an echo's Pauli paths, or from the state's width."""
+    if data.echo is not None and data.echo.paths is not None:
+        return data.echo.paths.spread + PRIORS.least_spread
     floor = purity_range.p_inf
     width = data.width or (-np.log2(floor) if floor else _UNKNOWN_WIDTH)
-    one, typical, wide = priors.SPREAD
-    per_qubit = Normal(
-        typical.weight, typical.mean / width, typical.sd / width
-    )
-    return [one, per_qubit, wide]
+    return PRIORS.state_spread / width
 
 
-def informed(prior: Sequence[Normal], mean: float, sd: float) -> list[Normal]:
-    """A mixture, after one more measurement of its variable."""
-    components = []
-    for component in prior:
-        both = Normal(
-            component.weight, component.mean, float(np.hypot(component.sd, sd))
-        )
-        gain = (component.sd / both.sd) ** 2
-        components.append(
-            Normal(
-                max(float(np.exp(_log_normal(mean, both))), _LEAST_WEIGHT),
-                component.mean + gain * (mean - component.mean),
-                component.sd * sd / both.sd,
-            )
-        )
-    return components
+def decay_of(
+    noise: Noise, scales: Array, data: Estimates, unseen: Normal | None = None
+) -> Decay:
+    """Averages each term's μ and C over the posterior of the noise.
 
-
-def _log_normal(x: Real, prior: Normal) -> Real:
-    """The log density of one component of a mixture, with its weight."""
-    scaled = (x - prior.mean) / prior.sd
-    return np.log(prior.weight / prior.sd / np.sqrt(2 * np.pi)) - scaled**2 / 2
-
-
-def pooled_priors(
-    growths: Sequence[tuple[float, float]],
-) -> list[Sequence[Normal]]:
-    """For each light cone, what the others say of its growth.
-
-    Cones share a device and a scaling. Alone, each would lean towards ZNE by
-    the same amount, and that bias would not average out of their sum.
+    Args:
+        noise: That posterior.
+        scales: The scale factors.
+        data: The terms, whose rates may differ from that of the purity.
+        unseen: A further factor on the growth, as its logarithm, which the
+            purities could not show.
     """
-    means, sds = np.transpose(growths)
-    grid = np.linspace(
-        means.min() - _GRID_MARGIN, means.max() + _GRID_MARGIN, _GRID_POINTS
+    weights, echo = noise.weights, data.echo
+    k, growth, v = noise.k[:, None], noise.growth[:, None], noise.v[:, None]
+    x = 1 + growth * (scales / scales.min() - 1)
+    # The noise at the lowest scale that a term meets, but its folds do not.
+    mismatch = np.hypot(
+        PRIORS.fold_mismatch * growth.clip(0, 2),
+        PRIORS.unscaled_mismatch * (1 - growth).clip(0),
     )
-    scatter = np.array(priors.CONE_SCATTER)[:, None]
-    prior = np.logaddexp.reduce(
-        [_log_normal(grid, component) for component in priors.GROWTH]
+    offsets = v * mismatch**2
+    if echo is not None and echo.paths is not None:
+        offsets += (PRIORS.echo_imbalance * echo.paths.imbalance) ** 2
+    if unseen is not None:
+        x = x + np.expm1(-unseen.mean)
+        offsets += unseen.sd**2
+    k = k * np.exp(-PRIORS.slower * np.sqrt(v))
+
+    def covariance(rows: Array) -> Array:
+        return (rows.T * weights) @ rows
+
+    def of_rate(rate: float) -> tuple[Array, ...]:
+        shares = contrast(rate * k, v, x / 2)
+        mean = weights @ shares
+        halfway = (x[:, None] + x[..., None]) / 2
+        products = contrast(rate * k[..., None], v[..., None], halfway)
+        paths = np.tensordot(weights, products, 1) - covariance(shares)
+        slopes = shares * rate * k / (2 + rate * v * k * x)
+        error = covariance(shares - mean) + covariance(slopes * offsets**0.5)
+        by_purity = (shares.T * weights) @ noise.scores
+        return mean, paths, error, by_purity, covariance(slopes * x / rate)
+
+    rates, which = np.unique(np.append(1, data.rates), return_inverse=True)
+    mean, paths, error, by_purity, by_rate = (
+        np.array(column)[which[1:]] for column in zip(*map(of_rate, rates))
     )
-    spreads = np.hypot(sds[:, None, None], scatter)
-    logs = -(((means[:, None, None] - grid) / spreads) ** 2) / 2
-    logs -= np.log(spreads)
-    total = logs.sum(axis=0) + prior
-    result: list[Sequence[Normal]] = []
-    for own in logs:
-        weights = special.softmax(total - own)
-        mean = np.sum(weights * grid)
-        sd = np.sqrt(np.sum(weights * ((grid - mean) ** 2 + scatter**2)))
-        outlier = priors.GROWTH[-1]
-        result.append((Normal(1 - outlier.weight, mean, sd), outlier))
-    return result
+    if echo is not None:
+        error += echo.rate_errors[:, None, None] ** 2 * by_rate
+    return Decay(mean, paths, error, by_purity)

@@ -4,12 +4,17 @@
 """What a fit gives back, and the error of a sum of fits."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..data.arrays import Array
 from ..data.estimates import Estimates
+
+CONFIDENCE = 0.95  # of every interval
+# The standard errors to each end of such an interval, for a normal error.
+Z_95 = float(ndtri((1 + CONFIDENCE) / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +31,16 @@ class Fit:
         purity_curve: The fitted purity at a measured noise.
         parameters: The model's parameters, as terms × parameters.
         covariance: Theirs, for each term.
+        by_constant: The derivative by the constant that is added to them,
+            where that was measured.
         common_error: Signed model error of each term that all terms share.
         own_error: Model error of each term alone.
         blind_error: Error of each term of which not even the sign is known.
             In a sum these all add, as they do for the terms of an energy.
-        pull: How far each term's bound has pulled it inwards, with its sign.
+        truncation_bias: How far each term's bound has moved it inwards, with
+            its sign.
+        margins: How far each term's interval reaches down and up, as terms ×
+            2, if its error is not normal.
         poor: Whether the model misses the data by more than their errors.
         warnings: Anything else that the fit found wrong.
     """
@@ -43,22 +53,38 @@ class Fit:
     purity_curve: Callable[[float], float]
     parameters: Array
     covariance: Array
+    by_constant: float = 1.0
     common_error: Array | float = 0.0
     own_error: Array | float = 0.0
     blind_error: Array | float = 0.0
-    pull: Array | float = 0.0
+    truncation_bias: Array | float = 0.0
+    margins: Array | None = None
     poor: bool = False
     warnings: tuple[str, ...] = ()
 
-    def moved_to(self, values: Array, lowest: float) -> "Fit":
-        """Other values, which the curve reaches below the lowest scale."""
-        change = values - self.values
-        return replace(
-            self,
-            values=values,
-            curve=lambda x: self.curve(x) + change * max(1 - x / lowest, 0),
-            parameters=np.column_stack([values, self.parameters[:, 1:]]),
-        )
+
+def variances(
+    data: Estimates, by_value: Array, by_purity: Array, by_constant: float
+) -> Array:
+    """Computes what ``ErrorSum`` would for each term alone, all at once.
+
+    Args:
+        data: The values and purities of one light cone.
+        by_value: Derivatives by the values, as terms × scales.
+        by_purity: Derivatives by the purities, as terms × purities.
+        by_constant: The derivative by the measured asymptote.
+    """
+    total = np.einsum(
+        "ts,tsr,tr->t", by_value, data.value_covariance, by_value
+    )
+    total += 2 * np.einsum(
+        "ts,tsp,tp->t", by_value, data.cross_covariance, by_purity
+    )
+    total += np.sum(by_purity @ data.purity_covariance * by_purity, axis=1)
+    if error := by_constant * data.constant_error:  # of a float's one term
+        shared = data.shared["constant"] @ np.append(by_value, by_purity)
+        total += error * (error + 2 * shared)
+    return total
 
 
 class ErrorSum:

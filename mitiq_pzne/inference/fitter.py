@@ -5,12 +5,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from ..data.arrays import Array
 from ..data.estimates import ConeData, Estimates, PurityRange
 from .fit import Fit
-from .misfit import allow_for_misfit
+from .misfit import check_fit
 from .summary import Summary, summarize
 from .unmeasured import exponential_zne
 
@@ -60,6 +61,8 @@ class Fitter(ABC):
     """A model of how values and purities fall with noise. It has no state."""
 
     settings: FitSettings
+    # Otherwise the error is widened where the data contradict the fit.
+    models_its_error: ClassVar[bool] = False
 
     @property
     def least_scales(self) -> int:
@@ -95,10 +98,12 @@ class Fitter(ABC):
             fits = [exponential_zne(c.scales, c.data) for c in cones]
             return summarize(cones, fits, constant)
         terms = sum(len(cone.coefficients) for cone in cones)
-        fits = [
-            allow_for_misfit(
-                fit, c.scales, c.data, self.purity_range(c.data, 0.0), terms
-            )
-            for c, fit in zip(cones, self.fit_cones(cones))
-        ]
+        fits = []
+        for cone, fit in zip(cones, self.fit_cones(cones)):
+            purity_range = self.purity_range(cone.data, 0.0)
+            found, error = check_fit(fit, cone, purity_range, terms)
+            fit = replace(fit, warnings=(*fit.warnings, *found))
+            if not self.models_its_error:
+                fit = replace(fit, blind_error=error)
+            fits.append(fit)
         return summarize(cones, fits, constant)

@@ -1,15 +1,17 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Widens the error of a fit whose model the data contradict."""
+"""Finds data that Pauli noise cannot explain. ``Fitter.fit`` calls it.
 
-from dataclasses import replace
+Every fit gets the warnings. The paper's fits also get a wider error, since
+their own is only statistical.
+"""
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..data.arrays import Array
-from ..data.estimates import Estimates, PurityRange
+from ..data.estimates import ConeData, Estimates, PurityRange
 from .fit import Fit
 
 # The chance that shot noise alone raises an alarm, over all terms of a run.
@@ -34,39 +36,37 @@ _LEAST_FLOOR, _LEAST_VARIANCE = 2.0**-20, 1e-18
 
 _COHERENT = (
     "A value falls faster with the scale than the purity allows, so the noise"
-    " turns the state, as a coherent error or strong relaxation does. The"
-    " error bar was widened."
+    " turns the state, as a coherent error or strong relaxation does."
     " Twirl the gates (twirl=True), use lower scale factors, or recalibrate"
     " the device."
 )
 _UNSURE_SIGN = (
     "A value changes sign with the scale, or against the fit, so its sign at"
-    " zero noise is unsure. The error bar was widened to admit both. Use a"
+    " zero noise is unsure. Use a"
     " shallower circuit or lower scale factors."
 )
 
 
-def allow_for_misfit(
-    fit: Fit,
-    scales: Array,
-    data: Estimates,
-    purity_range: PurityRange,
-    terms: int,
-) -> Fit:
-    """The same values, with the further error and warnings that they earn.
-
-    A fit that is not poor, of terms that the purity allows, is unchanged.
+def check_fit(
+    fit: Fit, cone: ConeData, purity_range: PurityRange, terms: int
+) -> tuple[list[str], Array | float]:
+    """Looks for a coherent rotation, and for a value that changes sign.
 
     Args:
-        fit: A fit of ``data``.
-        scales: The scales obtained.
-        data: The values and purities of one light cone.
+        fit: A fit of ``cone``.
+        cone: The values and purities of one light cone.
         purity_range: Where the purity starts and ends.
         terms: How many terms the run has in all, each a chance of a false
             alarm.
+
+    Returns:
+        The warnings, and the further error of each term for a fit that does
+        not model its own. That is 0 unless the fit is poor, or a term falls
+        faster than the purity allows.
     """
+    scales, data = cone.scales, cone.data
     if not data.values.size or np.ptp(scales) == 0:
-        return fit
+        return [], 0.0
     sigmas = float(-ndtri(_FALSE_ALARM / (terms * (len(scales) - 1))))
     low = int(scales.argmin())
     first = data.values[:, low]
@@ -78,7 +78,7 @@ def allow_for_misfit(
     turned = (lead > sigmas) & (share > _NOTABLE)
     suspicion = np.where(lead > _SUSPECT, (share / _MOSTLY).clip(0, 1), 0)
     if not (fit.poor or suspicion.any()):
-        return fit
+        return [], 0.0
 
     # A turn may have moved a term either way from its purified value.
     purified = (first / shrinkage).clip(-size, size)
@@ -111,11 +111,7 @@ def allow_for_misfit(
     # An error that spans the whole range already says that nothing is known.
     error = np.minimum(error, (abs(fit.values) + size) / _REACH)
     found = {_COHERENT: turned.any(), _UNSURE_SIGN: unsure.any()}
-    return replace(
-        fit,
-        blind_error=np.maximum(fit.blind_error, error),
-        warnings=(*fit.warnings, *(text for text in found if found[text])),
-    )
+    return [text for text in found if found[text]], error
 
 
 def _lead_over_purity(

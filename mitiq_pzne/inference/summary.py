@@ -11,10 +11,8 @@ from scipy.linalg import block_diag
 
 from ..data.arrays import Array
 from ..data.estimates import ConeData, Estimates
-from .fit import ErrorSum, Fit
+from .fit import Z_95, ErrorSum, Fit
 
-# Where all terms lie on their bounds, their bias is 1.8 times their pull.
-_PULL_ERROR = 1.2
 _SCALE_DIGITS = 12  # so that a mean of equal scales is that scale exactly
 
 
@@ -30,6 +28,7 @@ class Summary:
     constant: float
     value: float
     stderr: float
+    interval: tuple[float, float]
     scales: Array
     noise: Array
     values: Array
@@ -113,32 +112,7 @@ def summarize(
     cones: Sequence[ConeData], fits: Sequence[Fit], constant: float
 ) -> Summary:
     """Adds up the fitted terms of all light cones, and their errors."""
-    total = ErrorSum()
-    for cone, fit in zip(cones, fits):
-        weights = cone.coefficients
-        total.add(
-            cone.data, weights[:, None] * fit.by_value, weights @ fit.by_purity
-        )
-        total.add_shared("constant", cone.data.constant_error)
-        total.add_independent(weights * fit.own_error)
-        total.add_shared(
-            "blind", float(np.sum(abs(weights) * fit.blind_error))
-        )
-    # Terms tend to err alike, but never so exactly that a difference of them
-    # is free of the model's error.
-    common = np.concatenate(
-        [c.coefficients * fit.common_error for c, fit in zip(cones, fits)]
-    )
-    total.add_shared(
-        "model", max(abs(common.sum()), float(np.linalg.norm(common)))
-    )
-    # Bounds pull all terms that lie near them the same way, and that bias
-    # does not average out. One term's own error already allows for its own.
-    pulls = np.concatenate(
-        [cone.coefficients * fit.pull for cone, fit in zip(cones, fits)]
-    )
-    together = np.sqrt(max(pulls.sum() ** 2 - pulls @ pulls, 0))
-    total.add_shared("bounds", _PULL_ERROR * float(together))
+    stderr = _joint_error(cones, fits)
     count = len(cones[0].scales)
     values, errors = np.transpose(
         [measured_total(cones, s) for s in range(count)]
@@ -146,13 +120,17 @@ def summarize(
     values += constant
     constant += sum(cone.data.constant for cone in cones)
     purities, purity_errors = mean_purities([cone.data for cone in cones])
+    value = constant + sum(
+        float(cone.coefficients @ fit.values) for cone, fit in zip(cones, fits)
+    )
+    below, above = _margins(cones, fits, stderr).tolist()
     return Summary(
         cones,
         fits,
         constant,
-        constant
-        + sum(float(c.coefficients @ f.values) for c, f in zip(cones, fits)),
-        total.stderr,
+        value,
+        stderr,
+        (value - below, value + above),
         np.mean([cone.scales for cone in cones], axis=0).round(_SCALE_DIGITS),
         np.mean([fit.noise for fit in fits], axis=0),
         values,
@@ -160,3 +138,48 @@ def summarize(
         purities,
         purity_errors,
     )
+
+
+def _joint_error(cones: Sequence[ConeData], fits: Sequence[Fit]) -> float:
+    """Computes the standard error of the sum, from the terms' covariance."""
+    total, biases = ErrorSum(), []
+    for cone, fit in zip(cones, fits):
+        data, weights = cone.data, cone.coefficients
+        total.add(
+            data, weights[:, None] * fit.by_value, weights @ fit.by_purity
+        )
+        total.add_shared("constant", fit.by_constant * data.constant_error)
+        total.add_shared("model", float(np.sum(weights * fit.common_error)))
+        total.add_shared(
+            "worst", float(np.sum(abs(weights) * fit.blind_error))
+        )
+        total.add_independent(weights * fit.own_error)
+        biases.append(weights * fit.truncation_bias)
+    # Terms tend to lie on their bounds together, and then the bias of each
+    # does not average out. A term's own variance already holds its own.
+    bias = np.concatenate(biases)
+    between = max(bias.sum() ** 2 - bias @ bias, 0)
+    return float(np.sqrt(total.stderr**2 + between))
+
+
+def _margins(
+    cones: Sequence[ConeData], fits: Sequence[Fit], stderr: float
+) -> Array:
+    """Computes how far the sum's 95% interval reaches down and up.
+
+    For one term those are its own quantiles. In a sum, a term's departure from
+    a normal error counts by its share of the variance, as third cumulants do.
+    """
+    departures, variance = np.zeros(2), 0.0
+    for cone, fit in zip(cones, fits):
+        if fit.margins is not None:
+            weights = cone.coefficients[:, None]
+            errors = abs(weights) * np.sqrt(fit.covariance[:, 0, :1])
+            own = np.where(weights < 0, fit.margins[:, ::-1], fit.margins)
+            departures += errors[:, 0] ** 2 @ (
+                abs(weights) * own - Z_95 * errors
+            )
+            variance += float(np.sum(errors**2))
+    if not variance:
+        return np.full(2, Z_95 * stderr)
+    return stderr * (Z_95 + departures / max(stderr**2, variance) ** 1.5)

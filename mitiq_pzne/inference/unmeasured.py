@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.arrays import Array
 from ..data.estimates import Estimates
-from . import priors
+from ..data.priors import PRIORS
 from .fit import Fit
 
 _ROUNDING = 1e-7  # simulators often work in single precision
@@ -44,7 +44,7 @@ def exponential_zne(scales: Array, data: Estimates) -> Fit:
         lambda noise: float("nan"),
         np.column_stack([values, rates]),
         np.zeros((len(values), 2, 2)),
-        blind_error=priors.UNKNOWN_SCALE * correction,
+        blind_error=PRIORS.scaling_width * correction,
         warnings=(_WARNING,),
     )
 

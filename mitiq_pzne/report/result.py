@@ -12,7 +12,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-from scipy.special import ndtri
 from tabulate import tabulate
 
 from ..alerts import warn
@@ -27,7 +26,6 @@ from .verdict import verdict
 
 _MAX_STATE_QUBITS = 5  # each of the 4ⁿ Paulis needs a fit
 _DECIMALS = 4, 6  # the fewest and the most that are printed
-_Z95 = float(ndtri(0.975))  # standard errors to each end of the interval
 
 
 @dataclass(frozen=True)
@@ -232,11 +230,10 @@ def _result(
         analysis.notes,
         of_results,
     )
-    half = _Z95 * summary.stderr
     return PZNEResult(
         summary.value,
         summary.stderr,
-        (summary.value - half, summary.value + half),
+        summary.interval,
         float(summary.values[summary.scales.argmin()]),
         tuple(summary.scales.tolist()),
         tuple(summary.values.tolist()),

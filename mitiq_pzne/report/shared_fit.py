@@ -99,7 +99,8 @@ def _fit_of(fit: Fit, rows: Integers) -> Fit:
         parameters=fit.parameters[rows],
         covariance=fit.covariance[rows],
         common_error=of(fit.common_error),
-        pull=of(fit.pull),
+        truncation_bias=of(fit.truncation_bias),
+        margins=None if fit.margins is None else fit.margins[rows],
         own_error=of(fit.own_error),
         blind_error=of(fit.blind_error),
     )

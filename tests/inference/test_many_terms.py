@@ -12,7 +12,6 @@ from support import density, expectation
 
 from mitiq_pzne import AutoPurityFactory, run_pzne
 from mitiq_pzne.backends import CirqExecutor
-from mitiq_pzne.inference import many_terms
 from mitiq_pzne.purity import sketch
 
 QUBITS = cirq.LineQubit.range(4)
@@ -34,13 +33,6 @@ def full():
     total = sum(t * np.sign(expectation(rho, t, QUBITS)) for t in TERMS)
     executor = CirqExecutor(0.02, seed=0)
     return run_pzne(CIRCUIT, executor, total, shots=40_000, seed=0)
-
-
-def test_weak_terms_fitted_together_give_the_same_sum(full, monkeypatch):
-    monkeypatch.setattr(many_terms, "_FITTED_ALONE", 0)
-    short = full.refit(AutoPurityFactory())
-    assert 0 < abs(short.value - full.value) < 0.3 * full.stderr
-    assert short.stderr == pytest.approx(full.stderr, rel=0.1)
 
 
 def test_merged_errors_give_the_same_error_bar(full, monkeypatch):
