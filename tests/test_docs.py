@@ -9,7 +9,11 @@ import re
 import pytest
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("upstream/*.md")),
+]
 BLOCK = re.compile(
     r"(?<!<!-- needs an account -->\n)^```python\n(.*?)^```", re.M | re.S
 )

@@ -5,21 +5,9 @@
 
 import warnings
 
-from .alerts import PZNEWarning
-from .factories.purity_factories import (
-    AutoPurityFactory,
-    PurityExpFactory,
-    PurityFactory,
-)
-from .pzne import execute_with_pzne
+from .inference import PurityExpFactory, PurityFactory
 
-__all__ = [
-    "AutoPurityFactory",
-    "PZNEWarning",
-    "PurityExpFactory",
-    "PurityFactory",
-    "execute_with_pzne",
-]
+__all__ = ["PurityExpFactory", "PurityFactory"]
 
 warnings.warn(
     f"{__name__} is experimental, and may change between releases.",
