@@ -3,7 +3,7 @@
 
 """Purity-assisted zero-noise extrapolation (pZNE) for Mitiq."""
 
-from .alerts import PZNEWarning
+from .data.alerts import PZNEWarning
 from .factories.purity_factories import (
     AutoPurityFactory,
     PurityExpFactory,

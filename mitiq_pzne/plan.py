@@ -22,24 +22,23 @@ from mitiq import QPROGRAM
 from mitiq.zne.inference import Factory
 from mitiq.zne.scaling import fold_gates_at_random
 
-from .alerts import warn
 from .circuits.frontend import Native, ScaleNoise
+from .data.alerts import warn
 from .data.cost import ibm_cost
 from .data.limits import Limits
-from .design import Design
-from .estimation.measurements import AnyMeasurements
+from .execution.bitstrings import BitRows
+from .execution.containers import split, unwrap
+from .execution.counts import COUNTS
 from .execution.journal import PathLike, read_journal
+from .execution.kinds import kind_for, kind_named, read_result
+from .execution.matrices import MATRIX
+from .execution.measurements import AnyMeasurements
 from .execution.records import Contents, Header, decode, encode
 from .execution.storage import read_file, unused_path, write_whole
-from .experiment.mitigation import request_for
 from .factories.choosing import as_factory, from_json
-from .factories.from_mitiq import fill
 from .factories.purity_factories import AutoPurityFactory
-from .kinds import kind_for, kind_named, read_result
-from .kinds.bitstrings import BitRows
-from .kinds.containers import split, unwrap
-from .kinds.counts import COUNTS
-from .kinds.matrices import MATRIX
+from .from_mitiq import fill
+from .mitigation import request_for
 from .planning.arguments import (
     LightConeChoice,
     Measuring,
@@ -50,6 +49,7 @@ from .planning.arguments import (
     Seed,
 )
 from .planning.builder import Builder
+from .planning.experiment import Design
 from .report.analysis import Analysis
 from .report.result import PZNEResult, result_of
 

@@ -12,8 +12,8 @@ from mitiq import QPROGRAM, Executor
 from .circuits.observables import refuse_list
 from .data.estimates import Expectation
 from .execution.calling import Caller, ExecutorLike
-from .experiment.loop import measure
 from .inference.summary import measured_total
+from .loop import measure
 from .planning.arguments import (
     Measuring,
     ObservableLike,

@@ -13,18 +13,18 @@ from mitiq import QPROGRAM
 from mitiq.zne.inference import Factory
 from mitiq.zne.scaling import fold_gates_at_random
 
-from .alerts import warn
 from .circuits.frontend import ScaleNoise
-from .data.arrays import Array
-from .estimation.measurements import AnyMeasurements
+from .data.alerts import warn
+from .data.common import Array
 from .execution.calling import Caller, ExecutorLike
 from .execution.journal import PathLike, read_journal
+from .execution.kinds import kind_for
+from .execution.measurements import AnyMeasurements
 from .execution.runner import Progress
-from .experiment.loop import measure
-from .experiment.mitigation import mitigate, request_for
 from .factories.choosing import as_factory, from_json
-from .factories.from_mitiq import fill
-from .kinds import kind_for
+from .from_mitiq import fill
+from .loop import measure
+from .mitigation import mitigate, request_for
 from .planning.arguments import (
     LightConeChoice,
     Measuring,

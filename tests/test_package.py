@@ -25,7 +25,7 @@ ALLOWED_PRIVATE = (
 )
 # These need an optional package, so each loads only when a circuit or an
 # executor calls for it.
-ALLOWED_LATE = (".qiskit_frontend.", "..backends.qiskit_estimator.")
+ALLOWED_LATE = (".qiskit_frontend.", ".backends.qiskit_estimator.")
 MAIN_JOB = """
 import cirq, mitiq
 from {0} import execute_with_pzne

@@ -6,7 +6,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from ..execution.estimator import EstimatorExecutor
+from ..execution.qiskit_estimator import EstimatorExecutor
 
 if TYPE_CHECKING:
     from .aer_executor import AerExecutor

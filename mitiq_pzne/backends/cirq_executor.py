@@ -15,7 +15,7 @@ import numpy as np
 from mitiq import QPROGRAM
 from numpy.typing import ArrayLike
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.limits import Limits
 from ..data.samples import Samples
 from ..execution.device import Tickets

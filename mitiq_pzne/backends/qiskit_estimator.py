@@ -3,7 +3,7 @@
 
 """Runs Qiskit's ``EstimatorV2`` as a device that returns floats.
 
-``experiment/loop.py`` makes one for each run, since it holds the observable.
+``loop.py`` makes one for each run, since it holds the observable.
 A task's shots are those of all the observable's measurement bases together.
 """
 
@@ -14,18 +14,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..alerts import warn
-from ..data.arrays import Array
+from ..data.alerts import warn
+from ..data.common import Array
 from ..data.cost import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Cost
+from ..data.extras import require
 from ..data.limits import Limits
 from ..data.paulis import PauliSum, PauliSums, commuting_groups
 from ..data.projectors import MOST_EXPANDED, projected
-from ..design import Design
+from ..execution.calibrated import Calibrated
 from ..execution.device import Tickets
-from ..execution.estimator import Estimator, EstimatorExecutor
-from ..extras import require
-from ..kinds.calibrated import Calibrated
-from ..kinds.numbers import most_float_calls
+from ..execution.numbers import most_float_calls
+from ..execution.qiskit_estimator import Estimator, EstimatorExecutor
+from ..planning.experiment import Design
 from ..planning.request import Request
 from .qiskit_jobs import Load, PrimitiveDevice, job_shots, log, pack
 from .qiskit_options import (

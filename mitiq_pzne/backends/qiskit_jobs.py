@@ -15,7 +15,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from http import HTTPStatus
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from ..data.arrays import Record
+from ..data.common import Record
 from ..data.cost import IBM_SHOTS_A_JOB, Cost
 from ..execution.device import BaseDevice, Tickets
 from .qiskit_options import changed_options

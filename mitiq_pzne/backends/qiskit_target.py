@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..data.extras import require
 from ..data.samples import Samples
-from ..extras import require
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -17,7 +17,7 @@ import cirq
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from ..data.arrays import Array, Integers
+from ..data.common import Array, Integers
 from ..data.paulis import MATRICES, pauli_matrices
 
 MAX_QUBITS = 10  # a state of 4ⁿ numbers then takes 8 MB

@@ -19,9 +19,9 @@ from . import (
     headline,
     paper,
     priors,
-    rivals,
     speed,
 )
+from . import baselines as rivals
 from .report import Report
 from .suites import SUITES
 

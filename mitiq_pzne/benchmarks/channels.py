@@ -13,7 +13,7 @@ from typing import Literal
 import cirq
 import numpy as np
 
-from ..data.arrays import Array, Integers
+from ..data.common import Array, Integers
 from ..data.samples import Samples
 
 # Folding scales these kinds of noise correctly, and the next ones wrongly.

@@ -27,12 +27,12 @@ from mitiq.zne.scaling import fold_gates_at_random
 from tabulate import tabulate
 
 from ..circuits.frontend import ScaleNoise, gates
-from ..data.arrays import Array
 from ..data.checks import check_count
+from ..data.common import Array
 from ..data.seeds import draw_seed
 from ..execution.calling import ExecutorLike
-from ..experiment.loop import measure
 from ..inference.summary import measured_total
+from ..loop import measure
 from ..planning.arguments import (
     LightConeChoice,
     ObservableLike,

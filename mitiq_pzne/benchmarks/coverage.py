@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..alerts import PZNEWarning
+from ..data.alerts import PZNEWarning
 from ..data.seeds import draw_seed
 from ..pzne import run_pzne
 from ..report.result import PZNEResult

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..backends.cirq_executor import CirqExecutor
 from ..backends.seeded import DEFAULT_SHOTS
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from ..data.seeds import draw_seed
 from ..planning.arguments import PurityChoice
 from ..purity import Exact, Replica

@@ -13,7 +13,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..purity.kernels import transform
 from .frames import Step
 

@@ -14,9 +14,9 @@ import numpy as np
 from mitiq.zne.inference import ExpFactory, RichardsonFactory
 from mitiq.zne.scaling import fold_all
 
-from ..alerts import PZNEWarning
 from ..backends.simulator import transfer_matrix
-from ..data.arrays import Array, Integers
+from ..data.alerts import PZNEWarning
+from ..data.common import Array, Integers
 from ..data.seeds import draw_seed
 from ..pzne import run_pzne
 from .channels import MIS_SCALING, Noise, copies, is_inverse, numbers

@@ -20,7 +20,7 @@ import cirq
 import numpy as np
 
 from ..backends.simulator import transfer_matrix
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.samples import Samples
 from ..execution.device import Device, Tickets
 from ..purity.kernels import transform

@@ -12,7 +12,7 @@ import cirq
 import numpy as np
 
 from ..backends.cirq_executor import CirqExecutor
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.paulis import LETTERS
 from ..data.samples import Samples
 from ..data.seeds import draw_seed

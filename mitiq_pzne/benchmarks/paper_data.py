@@ -18,7 +18,7 @@ from mitiq.zne.inference import (
 )
 
 from ..backends.cirq_executor import CirqExecutor
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import ConeData, Estimates
 from ..data.tasks import Cone, Task
 from ..execution.device import Tickets
@@ -29,7 +29,7 @@ from ..factories.purity_factories import (
 )
 from ..purity.base import TO_Z, Counted
 from ..purity.readout import Readout
-from ..purity.shot_table import ShotTable
+from ..purity.shots import ShotTable
 from ..purity.tomography import Tomography
 from .noise import pauli_channel
 

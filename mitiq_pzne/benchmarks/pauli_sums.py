@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..backends.simulator import transfer_matrix
-from ..data.arrays import Array
+from ..data.common import Array
 from .channels import MIS_SCALING, numbers
 from .engines import fused
 from .frames import Step

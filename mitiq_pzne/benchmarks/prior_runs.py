@@ -15,9 +15,9 @@ from ..backends.cirq_executor import CirqExecutor
 from ..data.estimates import ConeData
 from ..data.seeds import draw_seed
 from ..execution.calling import ExecutorLike
-from ..experiment.loop import measure
-from ..experiment.mitigation import request_for
 from ..factories.purity_factories import AutoPurityFactory
+from ..loop import measure
+from ..mitigation import request_for
 from ..planning.arguments import Measuring, make_request
 from . import coverage_cases
 from .channels import MIS_SCALED, READOUT

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from tabulate import tabulate
 from tqdm import tqdm
 
-from ..data.arrays import Record
+from ..data.common import Record
 
 Row = Record  # of a table, by column
 Rows = Sequence[Row]

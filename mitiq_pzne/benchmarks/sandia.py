@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 
 _SEQUENCE = re.compile(
     r"((?:G[ixy])*)\(((?:G[ixy])+)\)(?:\^(\d+))?((?:G[ixy])*)"

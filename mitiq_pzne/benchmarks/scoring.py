@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import gmean
 
-from ..data.arrays import Array
+from ..data.common import Array
 from .comparison import DEFAULT, PZNE, RAW, Comparison
 from .report import Row, Rows
 

@@ -12,11 +12,11 @@ from functools import cache
 import cirq
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
+from ..data.extras import require
 from ..data.samples import Samples
 from ..data.seeds import draw_seed
 from ..execution.device import Device, Tickets
-from ..extras import require
 from .channels import READOUT, Noise, Pair, copies, is_inverse, numbers
 
 _PAULIS = ("I", "X", "Y", "Z")

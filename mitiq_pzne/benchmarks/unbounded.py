@@ -5,7 +5,7 @@
 
 from dataclasses import replace
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import Estimates
 from ..factories.purity_factories import AutoPurityFactory
 from ..inference.auto import AutoFitter

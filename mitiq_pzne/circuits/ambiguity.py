@@ -13,7 +13,7 @@ from math import isclose
 import numpy as np
 from numpy.typing import NDArray
 
-from ..alerts import warn
+from ..data.alerts import warn
 from ..data.indexing import Indexing
 from ..data.paulis import PauliSum
 

@@ -10,7 +10,7 @@ from numbers import Integral
 import cirq
 import numpy as np
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from .frontend import NoInverse, generic_values, undoes
 from .size import check_size
 

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterable, Sequence
 import cirq
 from mitiq.interface import convert_from_mitiq, convert_to_mitiq
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from ..data.indexing import Indexing
 from . import cirq_composites
 from .cirq_composites import Foldable, is_idle, is_measurement, is_unitary

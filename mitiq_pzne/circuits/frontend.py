@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 import cirq
 import numpy as np
 
-from ..data.arrays import Array, Matrix
+from ..data.common import Array, Matrix
 from ..data.indexing import Indexing
 
 # What a framework itself holds: an instruction, a layer, or a whole circuit.

@@ -11,7 +11,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from ..data.paulis import AXIS, LETTERS, MATRICES, Term
 from .frontend import CACHED_GATES, Frontend, Layers, Op
 

@@ -18,7 +18,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.paulis import (
     AXIS,
     EIGENVALUE,

@@ -18,7 +18,7 @@ from qiskit.circuit import (
     Operation,
 )
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from ..data.indexing import Indexing
 from .frontend import (
     DESCRIBED_QUBITS,

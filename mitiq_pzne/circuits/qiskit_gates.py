@@ -14,7 +14,7 @@ from qiskit.circuit.exceptions import CircuitError
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitBasisDecomposer
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from .frontend import NoInverse, undoes
 from .qiskit_names import STANDARD, is_from_library, misnamed, unitaries
 

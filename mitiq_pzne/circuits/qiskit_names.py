@@ -17,7 +17,7 @@ from qiskit.circuit import AnnotatedOperation, Gate, Operation, library
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from .frontend import generic_values, undoes
 
 STANDARD = library.get_standard_gate_name_mapping()

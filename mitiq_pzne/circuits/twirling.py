@@ -11,7 +11,7 @@ import cirq
 import numpy as np
 from mitiq.pt.pt import CNOT_twirling_gates, CZ_twirling_gates
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from ..data.paulis import pauli_matrices
 from .frontend import CACHED_GATES, Frontend, Layers, Native, Op
 

@@ -16,12 +16,10 @@ import cirq
 import numpy as np
 from scipy.linalg import eigvals
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
+from ..data.tasks import WITNESS_REPEATS
 from .frontend import Frontend, Layers, Op, gates, side_by_side
 
-# How often the witness runs each of its gates. An odd number, so that a gate
-# which is its own inverse cannot cancel in pairs.
-WITNESS_REPEATS = 9
 # The eigenstates of Z, X and Y, which Clifford gates prepare.
 _EIGENSTATES = [
     np.array(state) / np.linalg.norm(state)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .arrays import Array, ErrorRows, Integers, Real
+from .common import Array, ErrorRows, Integers, Real
 from .tasks import Paths
 
 # How far shot noise may carry an unbiased estimate of a purity outside [0, 1].

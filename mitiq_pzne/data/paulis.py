@@ -11,7 +11,7 @@ from math import hypot
 
 import numpy as np
 
-from .arrays import Array, Matrix
+from .common import Array, Matrix
 
 LETTERS = "IXYZ"
 MATRICES = np.array(

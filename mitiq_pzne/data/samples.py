@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import Bits, Integers
+from .common import Bits, Integers
 
 _INTEGER_BYTES = 1, 2, 4, 8  # the sizes that NumPy has
 

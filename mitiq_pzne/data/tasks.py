@@ -10,6 +10,9 @@ Role = Literal[
     "value", "purity", "echo", "readout", "reference", "order", "pilot"
 ]
 NO_SCALE = -1  # of a task that does not run the scaled circuit
+# How often the witness runs each of its gates. An odd number, so that a gate
+# which is its own inverse cannot cancel in pairs.
+WITNESS_REPEATS = 9
 
 
 class Task(NamedTuple):

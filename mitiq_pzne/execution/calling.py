@@ -12,13 +12,13 @@ from typing import TypeAlias
 from mitiq import QPROGRAM, Executor
 
 from ..data.limits import Limits
-from ..kinds import KINDS, kind_of
-from ..kinds.base import AnyKind
-from ..kinds.containers import Unusable, split, unwrap
-from ..kinds.counts import COUNTS
-from ..kinds.numbers import FLOAT
+from .containers import Unusable, split, unwrap
+from .counts import COUNTS
 from .device import AnyDevice, Tickets
-from .estimator import Estimator, EstimatorExecutor, is_estimator
+from .kinds import KINDS, kind_of
+from .numbers import FLOAT
+from .qiskit_estimator import Estimator, EstimatorExecutor, is_estimator
+from .results import AnyKind
 from .wrapped import MITIQ_BATCH, device_of
 
 _SEQUENCE = re.compile(

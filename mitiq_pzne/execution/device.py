@@ -12,11 +12,11 @@ import numpy as np
 from mitiq import QPROGRAM, MeasurementResult
 
 from ..circuits.frontend import Native
-from ..data.arrays import Record
 from ..data.checks import MAX_SHOTS_EACH, check_count
+from ..data.common import Record
 from ..data.limits import Limits
 from ..data.samples import Samples
-from ..design import Design
+from ..planning.experiment import Design
 from ..planning.request import Request
 
 _Result = TypeVar("_Result")

@@ -12,11 +12,11 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from ..alerts import warn
 from ..circuits.identity import content_digest
-from ..data.arrays import Record
-from ..design import Design
+from ..data.alerts import warn
+from ..data.common import Record
 from ..planning.builder import Builder
+from ..planning.experiment import Design
 from ..planning.request import Request
 from . import storage, version1
 from .device import AnyDevice

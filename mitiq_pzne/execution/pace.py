@@ -6,7 +6,7 @@
 import logging
 from time import monotonic
 
-from ..design import Design
+from ..planning.experiment import Design
 from ..planning.request import Request
 
 # Python shows a logged warning even where logging is not set up.

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import Record
+from ..data.common import Record
 from ..data.samples import Samples
 from ..data.tasks import NO_SCALE, Task
-from ..design import Design
-from ..kinds import kind_for
+from ..planning.experiment import Design
+from .kinds import kind_for
 
 FORMAT, VERSION = "mitiq-pzne", 3
 # From this version on, a header has the device's options, an Estimator counts

@@ -20,14 +20,14 @@ from typing import Literal
 from mitiq import QPROGRAM
 from tqdm import tqdm
 
-from ..data.arrays import Record
+from ..data.common import Record
 from ..data.samples import Samples
-from ..design import Design
-from ..kinds import read_result
 from ..planning.builder import Builder
+from ..planning.experiment import Design
 from .calling import Caller
 from .device import AnyDevice, Tickets
 from .journal import Journal
+from .kinds import read_result
 from .pace import Pace, remedies
 
 Progress = bool | Literal["auto"] | None

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 import cirq
 
-from ..alerts import warn
 from ..circuits.frontend import Frontend
 from ..circuits.reading import read_circuit
-from ..data.arrays import Record
-from ..design import Design
+from ..data.alerts import warn
+from ..data.common import Record
+from ..planning.experiment import Design
 from ..planning.request import Request, digest
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from mitiq import QPROGRAM, Executor
 
-from ..data.arrays import Record
+from ..data.common import Record
 from ..data.limits import Limits
 from ..data.samples import Samples
 from .device import (

@@ -11,7 +11,7 @@ from mitiq.zne.scaling import fold_gates_at_random
 from ..circuits.frontend import ScaleNoise
 from ..circuits.observables import refuse_list
 from ..execution.calling import ExecutorLike
-from ..experiment.mitigation import mitigate, request_for
+from ..mitigation import mitigate, request_for
 from ..planning.arguments import ObservableLike
 from ..purity_executor import DEFAULTS, unwrap_executor
 from .numbers import NumberFactory

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 from mitiq.zne.inference import Factory
 
-from ..data.arrays import Record
+from ..data.common import Record
+from ..from_mitiq import borrow_scales
 from .base import BaseFactory
-from .from_mitiq import borrow_scales
 from .purity_factories import AutoPurityFactory
 
 

@@ -10,9 +10,9 @@ from typing import Self, TypedDict, Unpack
 import numpy as np
 from mitiq.zne.inference import BatchedFactory, ExtrapolationResult
 
-from ..alerts import warn
-from ..data.arrays import Array, Record
+from ..data.alerts import warn
 from ..data.checks import MAX_SHOTS_EACH, check_count
+from ..data.common import Array, Record
 from ..data.estimates import ConeData, Expectation
 from ..inference.fitter import DEFAULT_SCALES, FitSettings, Fitter
 from ..inference.summary import Summary

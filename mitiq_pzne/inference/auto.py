@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import ConeData, Estimates
 from ..data.priors import PRIORS
 from .decay import DecayModel, Noise, contrast, decay_of

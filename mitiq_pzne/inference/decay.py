@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import Estimates, PurityRange
 from ..data.priors import PRIORS
 from .model import Decay

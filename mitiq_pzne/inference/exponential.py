@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, brentq, least_squares, nnls
 
-from ..data.arrays import Array, Integers
+from ..data.common import Array, Integers
 from ..data.estimates import Estimates, PurityRange
 from .fit import Fit
 from .fitter import Fitter

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import Estimates
 
 CONFIDENCE = 0.95  # of every interval

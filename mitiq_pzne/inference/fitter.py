@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import ConeData, Estimates, PurityRange
 from .fit import Fit
 from .misfit import check_fit

@@ -10,7 +10,7 @@ their own is only statistical.
 import numpy as np
 from scipy.special import ndtri
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import ConeData, Estimates, PurityRange
 from .fit import Fit
 

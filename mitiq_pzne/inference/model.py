@@ -22,7 +22,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.priors import PRIORS
 from .fit import CONFIDENCE
 from .propagation import ROUNDING

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import Estimates
 from .fit import Fit
 from .fitter import Fitter

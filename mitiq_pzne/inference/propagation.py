@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from mitiq.zne.inference import ExtrapolationError
 
-from ..data.arrays import Array, Integers
+from ..data.common import Array, Integers
 from ..data.estimates import Estimates, PurityRange
 
 # Maps values (terms × scales) and purities to terms × outputs.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..data.arrays import Array, Real
+from ..data.common import Array, Real
 from ..data.priors import PRIORS
 
 _LEAST_WEIGHT = 1e-3  # no one measurement may rule a component out

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import ConeData, Estimates
 from .fit import Z_95, ErrorSum, Fit
 

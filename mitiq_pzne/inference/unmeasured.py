@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import Estimates
 from ..data.priors import PRIORS
 from .fit import Fit

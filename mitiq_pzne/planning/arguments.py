@@ -12,16 +12,16 @@ import numpy as np
 from mitiq import QPROGRAM
 from numpy.typing import ArrayLike, NDArray
 
-from ..alerts import recording
 from ..circuits.frontend import ScaleNoise
 from ..circuits.observables import read_observable
 from ..circuits.reading import read_circuit
+from ..data.alerts import recording
 from ..data.checks import MAX_REPEATS, MAX_SHOTS, check_count
 from ..data.seeds import draw_seed
-from ..design import Fidelities
 from ..purity import Echo, Exact, Replica, Shadow, Tomography
 from ..purity.base import AnyEstimator, Estimator
 from ..purity.readout import read_fidelities
+from .experiment import Fidelities
 from .request import Request
 
 

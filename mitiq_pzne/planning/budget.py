@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.limits import Limits
 from ..data.tasks import NO_SCALE, Task, WeightedTask
 

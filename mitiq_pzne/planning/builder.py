@@ -14,9 +14,9 @@ from ..circuits.paths import predict_paths
 from ..circuits.twirling import Template
 from ..data.paulis import PauliSum
 from ..data.tasks import NO_SCALE, Block, Cone, Task
-from ..design import Design
 from ..purity.base import AnyEstimator, Gates, Recipe
 from .cuts import Cut, cuts
+from .experiment import Design
 from .request import Request, Stream, digest
 from .scaled import ScaledBlock
 

@@ -12,12 +12,12 @@ from ..data.paulis import commuting_groups
 from ..data.tasks import Routing
 from ..purity import Echo, Exact, Shadow, Tomography
 from ..purity.base import AnyEstimator
-from ..purity.surveyed_echo import SurveyedEcho
+from ..purity.survey import SurveyedEcho
 from ..purity.values import Unmeasured
 from .builder import Builder
-from .counts import circuit_budget
 from .cuts import ALONE, cuts
 from .request import Request
+from .rounds import circuit_budget
 from .widths import TooWide, cut_for, cut_for_echo
 
 # Past this width the 3ⁿ bases of tomography take too long to be chosen

@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.limits import Limits
 from ..data.tasks import NO_SCALE, Task
-from ..design import Design
 from ..purity.echo_pooling import legs
 from ..purity.float_echo import (
     UNTWIRLED,
@@ -22,6 +21,7 @@ from ..purity.float_echo import (
 )
 from .budget import allocate, interleave
 from .builder import Builder
+from .experiment import Design
 from .request import Request, Stream
 
 # The calls in all, for an exact executor and for one with shot noise.

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..data.estimates import ConeData
 from ..data.tasks import Task, order_pattern
-from ..design import Design
 from ..purity.echo_inputs import (
     DESIGN,
     draw_inputs,
@@ -22,6 +21,7 @@ from ..purity.echo_inputs import (
 )
 from ..purity.echo_pooling import SHORT_ECHOES, legs
 from .builder import Builder
+from .experiment import Design
 from .request import Stream
 
 # Instances at each scale: the most, shared by two scales or more; those of a

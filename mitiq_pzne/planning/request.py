@@ -17,10 +17,10 @@ from mitiq import QPROGRAM
 from ..circuits.frontend import Frame, Frontend, ScaleNoise
 from ..circuits.identity import circuit_digest, content_digest
 from ..circuits.light_cones import Cutter, LightCone
-from ..data.arrays import Record
+from ..data.common import Record
 from ..data.paulis import PauliSum, Term
-from ..design import Fidelities
 from ..purity.base import AnyEstimator
+from .experiment import Fidelities
 
 _SEED_BITS = 53  # as many as survive any JSON reader
 _DIGEST_DIGITS = 16  # 64 bits: enough to tell a user's experiments apart

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.limits import Limits
 from ..data.tasks import NO_SCALE, Task
-from ..design import Design
 from ..purity.appended import repeats
 from ..purity.routes import SURVEY, Router, Routes, survey
 from ..purity.two_design import TwoDesign, random_unitary, spanning_tree
 from .budget import allocate, interleave
 from .builder import Builder
+from .experiment import Design
 from .request import Request, Stream
 from .widths import TooWide
 

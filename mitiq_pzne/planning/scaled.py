@@ -13,7 +13,7 @@ from ..circuits.mirroring import last_layers, mirrored
 from ..circuits.scaling import obtained_scales, scaled_variants
 from ..circuits.twirling import Template
 from ..circuits.witness import witness
-from ..design import PREPARE_BIT
+from .experiment import PREPARE_BIT
 from .request import Request, Stream
 
 _SHOWN_DIGITS = 3

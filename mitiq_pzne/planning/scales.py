@@ -6,8 +6,8 @@
 from dataclasses import replace
 
 from ..data.tasks import NO_SCALE, Task
-from ..design import Design
 from .builder import Builder
+from .experiment import Design
 
 # Past this decay for each unit of scale, a term keeps an eighth of itself at
 # scale 5, and its purity nothing. Past the second, scale 3 is as faint, and

@@ -17,11 +17,11 @@ import cirq
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.arrays import Array, Numbers
+from ..data.common import Array, Numbers
 from ..data.estimates import Estimates
 from ..data.tasks import Role, Task
 from .base import TO_Z, Estimator, FloatRuns, Gates, Recipe
-from .shot_table import Errors
+from .shots import Errors
 
 HADAMARD = cirq.unitary(cirq.H)
 # Turns each Pauli into Z.

@@ -10,13 +10,13 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import cirq
 
-from ..data.arrays import Bits, Integers, Matrix, Record
+from ..data.common import Bits, Integers, Matrix, Record
 from ..data.estimates import Estimates
 from ..data.paulis import PauliSum, Term
 from ..data.tasks import Cone, Task, WeightedTask
 from .readout import Readout
 from .room import Room, Shares
-from .shot_table import ShotTable
+from .shots import ShotTable
 
 # Layers of gates, each with the positions that it acts on.
 Gates = list[list[tuple[cirq.Gate, tuple[int, ...]]]]

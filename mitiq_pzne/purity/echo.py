@@ -9,12 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..circuits.witness import WITNESS_REPEATS
-from ..data.arrays import Array
 from ..data.checks import check_count
+from ..data.common import Array
 from ..data.estimates import Estimates
 from ..data.paulis import Term
-from ..data.tasks import Task, WeightedTask
+from ..data.tasks import WITNESS_REPEATS, Task, WeightedTask
 from . import echo_pooling
 from .base import (
     TO_Z,

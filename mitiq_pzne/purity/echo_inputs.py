@@ -9,7 +9,7 @@ import cirq
 import numpy as np
 from scipy.linalg import hadamard
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.paulis import Group, Term, agreeing_groups
 from ..data.projectors import asymptote, projected
 from ..data.tasks import NO_SCALE, Task

@@ -17,11 +17,11 @@ from scipy.linalg import hadamard
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from ..data.arrays import Array, sum_by
+from ..data.common import Array, sum_by
 from ..data.estimates import EchoFacts, Estimates, scale_pairs
 from ..data.paulis import Term
 from ..data.tasks import Paths, Task
-from .shot_table import twirl_share
+from .shots import twirl_share
 
 # An echo that was not run, as a contrast and an error that say nothing.
 UNMEASURED = (0.5, 10.0)

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Array
 from ..data.checks import check_count
+from ..data.common import Array
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term, expectations
 from ..data.tasks import Task
 from .base import Estimator, Matrices, Recipe
-from .shot_table import Errors
+from .shots import Errors
 
 
 @dataclass(frozen=True)

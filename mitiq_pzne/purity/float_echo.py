@@ -16,13 +16,13 @@ from functools import cache
 import cirq
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import EchoFacts, Estimates
 from ..data.paulis import Term
 from ..data.tasks import NO_SCALE, Task
 from .base import Estimator, FloatRuns, Recipe
 from .echo_pooling import legs, unmeasured
-from .shot_table import twirl_share
+from .shots import twirl_share
 
 UNTWIRLED = "untwirled"  # the setting of a value circuit with no twirl
 # One character for each one-qubit state, by its Bloch vector: the six Pauli

@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from ..data.arrays import Array, Bits, Integers, sum_by
+from ..data.common import Array, Bits, Integers, sum_by
 
 _CHUNK = 2**16  # array entries at a time: they stay in the cache
 _MAX_HISTOGRAM_QUBITS = 22  # 32 MB for one circuit's histogram

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Matrix
+from ..data.common import Matrix
 from ..data.estimates import Estimates
 from ..data.paulis import Term, expectations
 from ..data.tasks import Task

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.samples import Samples
 
 # Below this F₀ + F₁ − 1, a correction only amplifies noise.

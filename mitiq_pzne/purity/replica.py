@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import cirq
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task
 from .base import TO_Z, Counted, Gates, Recipe
 from .readout import MIN_CONTRAST
 from .settings import SettingsEstimator
-from .shot_table import ShotTable, twirl_share
+from .shots import ShotTable, twirl_share
 from .values import Tally
 
 _ROWS = 2**13  # outcomes at a time, so that memory stays near that of the bits

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 
 TYPICAL_DECAY = 0.15  # of a term, for each unit of scale
 # The lowest scale's part of the shots stays within these, whatever the decay.

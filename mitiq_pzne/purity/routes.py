@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import LETTERS, MATRICES, Term, from_traces, traces
 from ..data.tasks import NO_SCALE

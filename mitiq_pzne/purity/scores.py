@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..data.arrays import Array, Bits, Integers
+from ..data.common import Array, Bits, Integers
 from ..data.paulis import EIGENVALUE, Term
 from ..data.projectors import asymptote
 from .readout import Readout

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import scale_pairs
 
 # With more noisy components than this, the slopes hold that error reliably.

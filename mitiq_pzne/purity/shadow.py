@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..data.arrays import Array, Bits, Integers
 from ..data.checks import check_count
+from ..data.common import Array, Bits, Integers
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
 from .base import Counted
 from .kernels import BYTE, overlaps
 from .settings import SettingsEstimator
-from .shot_table import ShotTable
+from .shots import ShotTable
 from .values import Tally
 
 _SETTINGS = (18, 324)  # the fewest and the most that are chosen for the user

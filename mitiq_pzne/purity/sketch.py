@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from ..data.arrays import Array, Integers
-from .shot_table import Errors
+from ..data.common import Array, Integers
+from .shots import Errors
 
 # Errors that are kept exactly at one scale. All scales together then take
 # about 200 MB while they are sorted.

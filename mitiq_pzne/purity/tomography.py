@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Array, Integers, sum_by
+from ..data.common import Array, Integers, sum_by
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
 from ..data.tasks import Task, WeightedTask
@@ -19,7 +19,7 @@ from .readout import Readout
 from .room import Room
 from .second_order import second_order_errors
 from .settings import SettingsEstimator
-from .shot_table import ShotTable, twirl_share
+from .shots import ShotTable, twirl_share
 from .values import Tally
 
 # A pilot tries the bases if it has this many shots for each, and gives them

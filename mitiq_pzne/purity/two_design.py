@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # its `stats` is slow to import, and loads on first use
 
-from ..data.arrays import Array, Integers
+from ..data.common import Array, Integers
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
 from ..data.tasks import NO_SCALE

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import Array, Integers
+from ..data.common import Array, Integers
 from ..data.estimates import Estimates
 from ..data.paulis import AXIS, Term
 from ..data.tasks import WeightedTask
@@ -20,7 +20,7 @@ from .base import Counted, CountsEstimator
 from .echo_pooling import unmeasured
 from .room import Room, Shares
 from .scores import Scorer
-from .shot_table import Errors, ShotTable, twirl_share
+from .shots import Errors, ShotTable, twirl_share
 from .sketch import OutcomeErrors
 
 # The error of a term that no basis gave: it can be anywhere from −1 to 1.

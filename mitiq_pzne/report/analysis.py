@@ -6,12 +6,12 @@
 from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
-from ..data.arrays import Record
+from ..data.common import Record
 from ..data.paulis import PauliSum
-from ..estimation.measurements import AnyMeasurements
+from ..execution.measurements import AnyMeasurements
 from ..inference.fitter import Fitter
+from ..inference.shared_fit import SharedFit
 from ..inference.summary import Summary
-from .shared_fit import SharedFit
 
 
 @runtime_checkable

@@ -15,11 +15,11 @@ from mitiq.zne.inference import (
     RichardsonFactory,
 )
 
-from ..data.arrays import Array
+from ..data.common import Array
 from ..data.estimates import ConeData, Estimates, PurityRange
 from ..data.paulis import LETTERS, PauliSum, from_traces, localize
 from ..data.projectors import projected
-from ..estimation.measurements import AnyMeasurements
+from ..execution.measurements import AnyMeasurements
 from ..inference.summary import Summary
 from ..purity.echo import COMPILED_AWAY
 

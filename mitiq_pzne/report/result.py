@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from tabulate import tabulate
 
-from ..alerts import warn
 from ..circuits.observables import read_observable
+from ..data.alerts import warn
 from ..data.paulis import LETTERS, PauliSum, PauliSums, from_traces, to_term
 from ..inference.summary import Summary
 from ..planning.arguments import ObservableLike, ObservableList

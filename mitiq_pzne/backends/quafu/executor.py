@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 
 from mitiq import QPROGRAM
 
-from ...alerts import warn
+from ...data.alerts import warn
 from ...data.checks import check_count
 from ...data.limits import Limits
 from ...data.samples import Samples

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from types import ModuleType
 from typing import NamedTuple, TypeVar
 
-from ...data.arrays import Record
+from ...data.common import Record
 from .chip import Chip
 from .errors import Malformed, QuafuError, Unanswered, Unreachable
 from .program import Program

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 import cirq
 import numpy as np
 
-from ...data.arrays import Array
+from ...data.common import Array
 
 _Qubit = TypeVar("_Qubit")
 # A user picks good qubits, but seldom the very best of a chip.

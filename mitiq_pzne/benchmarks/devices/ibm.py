@@ -11,8 +11,8 @@ import cirq
 import numpy as np
 
 from ...backends.simulator import transfer_matrix
-from ...data.arrays import Array
-from ...extras import require
+from ...data.common import Array
+from ...data.extras import require
 from .chain import READOUT_WEIGHT, Chain, Pulse, good_path
 
 if TYPE_CHECKING:

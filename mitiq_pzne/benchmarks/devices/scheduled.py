@@ -17,7 +17,7 @@ import cirq
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.arrays import Array
+from ...data.common import Array
 from ...data.samples import Samples
 from ...execution.device import Device, Tickets
 from ..channels import GROUND, draw_shots, numbers

@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.arrays import Array
+from ...data.common import Array
 from ...data.estimates import ConeData, Estimates
 from ...purity.readout import Readout
 from ..sandia import Series, read_series

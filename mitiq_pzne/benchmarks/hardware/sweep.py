@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import Array
+from ...data.common import Array
 from ...data.estimates import ConeData
 from ...factories.purity_factories import AutoPurityFactory
 from ..comparison import RAW, mitiq_fits

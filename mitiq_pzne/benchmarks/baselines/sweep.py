@@ -1,0 +1,193 @@
+# This source code is licensed under the GPL license (v3) found in the
+# LICENSE file in the root directory of this source tree.
+
+"""Runs the benchmark against other methods, and writes its tables.
+
+The command calls ``run``. To add a method, write a module with an
+``experiments`` function, and list it in ``RIVALS``.
+"""
+
+import itertools
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import gmean
+
+from ...data.common import Array
+from ...planning.arguments import make_request
+from ..channels import GROUPS
+from ..circuits import CIRCUITS
+from ..comparison import PZNE, ideal_value, run_quietly
+from ..report import Report, Row, Rows, run_jobs
+from ..scoring import Gain, by_method, gain, grouped, mean_gain
+from ..suites import SUITES, Setting
+from . import inverted, regression, rescaling, runtime
+from .bench import Bench, Estimates
+
+RIVALS = {
+    "Runtime": runtime.experiments,
+    "inverted circuit": inverted.experiments,
+    "estimation circuit": rescaling.experiments,
+    "Clifford regression": regression.experiments,
+}
+# The suite of the accuracy benchmark that makes the cases of each width.
+_SUITES = {4: SUITES["2-4"], 8: SUITES["8-10"]}
+_REPEATS = 3
+# A rival's circuits: as many as Mitiq's factories get. Where a coherent error
+# makes twirled instances differ, as many as pZNE may use.
+_INSTANCES, _IF_COHERENT = 96, 288
+_OURS, _THEIRS = 1, 2  # tell their random streams apart
+
+
+class Job(NamedTuple):
+    """The runs of one circuit under one kind of noise."""
+
+    width: int
+    noise: str
+    circuit: str
+    shots: int
+    repeats: int
+    seed: tuple[int, int]
+
+
+def run(
+    report: Report,
+    *,
+    quick: bool,
+    seed: int,
+    workers: int,
+    shots: int,
+    repeats: int | None,
+) -> None:
+    """Runs every method on each circuit, under each kind of noise."""
+    repeats = repeats or (1 if quick else _REPEATS)
+    cases = [
+        (width, kind, name)
+        for width, suite in _SUITES.items()
+        for kind, name in itertools.product(suite.kinds, CIRCUITS)
+    ]
+    jobs = [
+        Job(*case, shots, repeats, (seed, number))
+        for number, case in enumerate(cases)
+        if not quick or case == (4, "dearer", "ghz")
+    ]
+    rows = [row for found in run_jobs(score, jobs, workers) for row in found]
+    report.csv(rows)
+    for width in dict.fromkeys(job.width for job in jobs):
+        own = [row for row in rows if row["qubits"] == width]
+        title = f"on {width} qubits at {shots:,} shots"
+        report.table(f"Gain over each rival's best {title}", _by_noise(own))
+        report.table(f"Gain over each setting {title}", _by_setting(own))
+
+
+def score(job: Job) -> Rows:
+    """Runs one case, and returns a row for each setting of each method."""
+    setting = _setting(job)
+    ideal = ideal_value(make_request(setting.circuit, setting.observable))
+    found = [(PZNE, run_default(job)), *run_rivals(job)]
+    return [
+        {
+            "noise": job.noise,
+            "circuit": job.circuit,
+            "qubits": job.width,
+            "shots": job.shots,
+            "ideal": ideal,
+            "rival": rival,
+            "method": f"{rival}: {name}" if name else rival,
+            "runs": job.repeats,
+            "circuits": circuits,
+            "rmse": float(np.sqrt(np.mean((values - ideal) ** 2))),
+            "bias": float(np.mean(values - ideal)),
+        }
+        for rival, (fits, circuits) in found
+        for name, values in fits.items()
+    ]
+
+
+def _setting(job: Job) -> Setting:
+    """Draws a case afresh, so that no method's shots depend on another's."""
+    rng = np.random.default_rng(job.seed)
+    return _SUITES[job.width].make(job.noise, job.circuit, job.width, rng)
+
+
+def run_rivals(job: Job) -> list[tuple[str, Estimates]]:
+    """Runs every experiment of every other method."""
+    rng = np.random.default_rng((*job.seed, _THEIRS))
+    instances = _IF_COHERENT if job.noise == "coherent" else _INSTANCES
+    bench = Bench(_setting(job), job.shots, job.repeats, instances, rng)
+    with warnings.catch_warnings():  # of fits to a signal that is lost
+        warnings.simplefilter("ignore", RuntimeWarning)
+        return [
+            (rival, estimates)
+            for rival, experiments in RIVALS.items()
+            for estimates in experiments(bench)
+        ]
+
+
+def run_default(job: Job) -> Estimates:
+    """Runs pZNE with no option set."""
+    circuit, device, observable, _ = _setting(job)
+    rng = np.random.default_rng((*job.seed, _OURS))
+    results = [
+        run_quietly(circuit, device, observable, shots=job.shots, seed=rng)
+        for _ in range(job.repeats)
+    ]
+    return Estimates(
+        {"": np.array([result.value for result in results])},
+        max(result.diagnostics.circuits for result in results),
+    )
+
+
+def _gain(rmse: dict[str, Array], method: str) -> Gain:
+    """Computes the gain over a method, where that could be trained."""
+    known = np.isfinite(rmse[method])
+    if not known.any():
+        return Gain(np.nan, np.nan)
+    return gain(rmse[method][known], rmse[PZNE][known])
+
+
+def _best(rows: Rows, rival: str) -> Gain:
+    """Computes the gain over a method's best setting, in hindsight."""
+    rmse = by_method(rows, "rmse")
+    methods = dict.fromkeys(r["method"] for r in rows if r["rival"] == rival)
+    trained = {m: np.isfinite(rmse[m]).sum() for m in methods}
+    # A setting must not win by leaving out the hard cases.
+    most = max(trained.values())
+    return min(_gain(rmse, m) for m in methods if trained[m] == most)
+
+
+def _by_noise(rows: Rows) -> Rows:
+    """Tabulates the gain over each method, by the kind of noise."""
+    lines: list[Row] = []
+    by_kind = grouped(rows, "noise")
+    for group, kinds in GROUPS.items():
+        own = [
+            {"noise": kind, "pZNE's RMSE": gmean(by_method(its, "rmse")[PZNE])}
+            | {rival: _best(its, rival) for rival in RIVALS}
+            for kind in kinds
+            if (its := by_kind.get(kind))
+        ]
+        if own:
+            means = {r: mean_gain([line[r] for line in own]) for r in RIVALS}
+            lines += [*own, {"noise": f"all {group}", **means}]
+    return lines
+
+
+def _by_setting(rows: Rows) -> Rows:
+    """Tabulates the gain over each setting of each method."""
+    lines = []
+    rmse = by_method(rows, "rmse")
+    for method, circuits in by_method(rows, "circuits").items():
+        trained = np.isfinite(rmse[method])
+        line: Row = {
+            "method": method,
+            "most circuits": circuits.max(),
+            "cases": f"{trained.sum()} of {len(trained)}",
+        }
+        for group, kinds in GROUPS.items():
+            own = [row for row in rows if row["noise"] in kinds]
+            if own and method != PZNE:
+                line[group] = _gain(by_method(own, "rmse"), method)
+        lines.append(line)
+    return lines

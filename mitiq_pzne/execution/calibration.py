@@ -1,0 +1,98 @@
+# This source code is licensed under the GPL license (v3) found in the
+# LICENSE file in the root directory of this source tree.
+
+"""Each qubit's readout fidelities, from the calibration circuits of a run."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.common import Array
+from ..data.samples import Samples
+from ..data.tasks import Block, Routing, Task
+from ..purity.readout import MIN_CONTRAST
+
+# Qubits differ if their fidelities spread this many times more, in variance,
+# than shot noise explains.
+_CLEARLY_UNEQUAL = 4
+
+_IF_ROUTED = (
+    "Readout was calibrated by circuits with no two-qubit gate. An executor"
+    " that places or routes each circuit itself may have run those on other"
+    " qubits. "
+)
+_WAY_OUT = (
+    "To rule it out, transpile once for the device, and pass that circuit."
+)
+
+
+class Calibrated(NamedTuple):
+    """One qubit's chances of reading 0 and 1 correctly, and their errors."""
+
+    fidelities: Array
+    errors: Array
+
+
+def calibrate(
+    runs: Iterable[tuple[Task, Samples]],
+    blocks: Sequence[Block],
+    routing: Routing,
+) -> tuple[dict[int, Calibrated], list[str]]:
+    """Pools the readout tasks of all blocks.
+
+    Returns:
+        The calibration of each qubit, and notes on how far it can be trusted.
+    """
+    # By qubit, then by the bit prepared: the shots read rightly, and all.
+    tallies: dict[int, Array] = {}
+    for task, samples in runs:
+        block = blocks[task.block]
+        qubits = (*block.qubits, *block.replica_qubits)
+        for qubit, bit, ones in zip(qubits, task.setting, samples.ones):
+            right = ones if bit == "1" else samples.shots - ones
+            tally = tallies.setdefault(qubit, np.zeros((2, 2)))
+            tally[int(bit)] += right, samples.shots
+    found = {q: _from_tally(q, tally) for q, tally in tallies.items()}
+    is_perfect = all((q.fidelities == 1).all() for q in found.values())
+    if routing == Routing.NEVER or is_perfect:
+        return found, []
+    allowance = "The interval does not allow for that. "
+    if routing == Routing.LIKELY:
+        found = _allow_for_moves(found)
+        allowance = (
+            "The interval allows for moves among the qubits calibrated. "
+        )
+    return found, [_IF_ROUTED + allowance + _WAY_OUT]
+
+
+def _from_tally(qubit: int, tally: Array) -> Calibrated:
+    right, total = tally.T
+    fidelities = right / total
+    if fidelities.sum() - 1 < MIN_CONTRAST:
+        raise ValueError(
+            f"Readout calibration found F0 = {fidelities[0]:.2f} and"
+            f" F1 = {fidelities[1]:.2f} on qubit {qubit}, which is no"
+            " better than chance. Avoid that qubit if it is broken."
+            " Otherwise check that the results are in the order of"
+            " their circuits, and that the executor runs what it is"
+            " given."
+        )
+    # Half a count each way, so that a perfect tally still has an error.
+    smoothed = (right + 0.5) / (total + 1)
+    return Calibrated(fidelities, np.sqrt(smoothed * (1 - smoothed) / total))
+
+
+def _allow_for_moves(found: dict[int, Calibrated]) -> dict[int, Calibrated]:
+    """Adds to each qubit's error its distance from the other qubits.
+
+    The run may have been read on any of them.
+    """
+    fidelities, errors = np.array(list(found.values())).transpose(1, 0, 2)
+    count, spread = len(found), fidelities.var(axis=0)
+    if spread.sum() <= _CLEARLY_UNEQUAL * np.mean(errors**2, axis=0).sum():
+        return found
+    offsets = fidelities - fidelities.mean(axis=0)
+    squared_distances = (offsets**2 + spread) * count / (count - 1)
+    widened = np.sqrt(errors**2 + squared_distances)
+    return dict(zip(found, map(Calibrated, fidelities, widened)))

@@ -1,0 +1,97 @@
+# This source code is licensed under the GPL license (v3) found in the
+# LICENSE file in the root directory of this source tree.
+
+"""Executors that return density matrices."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.common import Matrix, Record
+from ..data.limits import Limits
+from ..data.tasks import Task
+from ..planning.choosing import matrix_builder
+from ..planning.experiment import Design
+from ..planning.matrices import first_instances, more_instances
+from ..planning.request import Request
+from .matrices_estimates import DensityMatrices
+from .results import ResultKind, Round
+
+_STORED_TYPES = ("<c8", "<c16")
+# Single precision loses a little with every gate.
+_TRACE_SLACK, _HERMITIAN_SLACK = 0.01, 0.001
+_OPTIONS_UNUSED = (
+    "The executor returns density matrices, so their exact purity was used,"
+    " with no readout correction."
+)
+
+
+class _Matrices(ResultKind[Matrix]):
+    name = "matrix"
+    description = "a density matrix"
+    annotation = r"ndarray|NDArray|DensityMatrix"
+
+    def recognises(self, raw: object) -> bool:
+        if isinstance(raw, np.ndarray):
+            return raw.ndim == 2
+        return type(raw).__name__ == "DensityMatrix"
+
+    def read(self, raw: object, design: Design, task: Task) -> Matrix:
+        block, rho = design.blocks[task.block], np.array(raw)
+        widths = {len(block.qubits), len(block.circuit_qubits)}
+        widths.add(design.indexing.width)
+        if rho.shape not in {(2**width, 2**width) for width in widths}:
+            raise ValueError(
+                f"its shape is {rho.shape}, but the circuit has {min(widths)}"
+                " qubits"
+            )
+        rho = rho if rho.dtype == np.complex64 else rho.astype(complex)
+        if not np.isfinite(rho).all():
+            raise ValueError("it holds NaN or infinity")
+        trace, skew = np.trace(rho), abs(rho - rho.conj().T).max()
+        if abs(trace - 1) > _TRACE_SLACK or skew > _HERMITIAN_SLACK:
+            raise ValueError(
+                "it is not Hermitian with trace 1, as a density matrix is"
+            )
+        return np.asarray(rho / trace.real)
+
+    def to_record(self, result: Matrix) -> Record:
+        dtype = f"<c{result.itemsize}"
+        text = base64.b64encode(result.astype(dtype).tobytes()).decode()
+        return {"matrix": text, "dtype": dtype}
+
+    def from_record(
+        self, record: Record, design: Design, task: Task
+    ) -> Matrix:
+        dtype = _STORED_TYPES[_STORED_TYPES.index(record["dtype"])]
+        data = base64.b64decode(record["matrix"], validate=True)
+        entries = np.frombuffer(data, dtype)
+        rho = entries.reshape(round(len(entries) ** 0.5), -1)
+        self.read(rho, design, task)
+        return rho  # it was normalised before it was written
+
+    def first_round(
+        self, request: Request, limits: Limits, adaptive: bool = True
+    ) -> Round:
+        builder = matrix_builder(request)
+        design = builder.design
+        replaced = request.estimator and not request.estimator.for_matrices()
+        if adaptive and (replaced or request.fidelities):
+            design = replace(design, notes=(*design.notes, _OPTIONS_UNUSED))
+        return Round(builder, first_instances(builder, design, adaptive))
+
+    def next_round(
+        self, last: Round, results: Sequence[Matrix], limits: Limits
+    ) -> Round:
+        cones = DensityMatrices(last.design, results).by_cone()
+        return Round(last.builder, more_instances(last.design, cones))
+
+    def measurements(
+        self, design: Design, results: Sequence[Matrix]
+    ) -> DensityMatrices:
+        return DensityMatrices(design, results)
+
+
+MATRIX = _Matrices()

@@ -1,0 +1,173 @@
+# This source code is licensed under the GPL license (v3) found in the
+# LICENSE file in the root directory of this source tree.
+
+"""An experiment as plain data: all that is needed to read its results."""
+
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+import cirq
+
+from ..data.common import Record
+from ..data.indexing import Indexing
+from ..data.paulis import PauliSum, PauliSums, Term
+from ..data.tasks import Block, Cone, Paths, Routing, Task
+from ..purity.base import AnyEstimator, Estimator, Gates, Recipe
+
+# The chances of reading 0 and 1 correctly, by qubit.
+Fidelities = dict[int, tuple[float, float]]
+
+# Z leaves 0 alone. It is there because an executor may give its noise only to
+# qubits that carry a gate, and unlike the identity it is in every gate set.
+PREPARE_BIT = {"0": cirq.Z, "1": cirq.X}
+# Files that lack the key `replaced` name those gates in this note.
+_OLD_NOTE = re.compile("No Paulis turn (.*) into their own inverses")
+
+
+@dataclass(frozen=True)
+class Design:
+    """The tasks so far. An adaptive run extends it, round by round.
+
+    Attributes:
+        capacity: The most qubits in a block of light cones; ``None`` if uncut.
+        fidelities: The readout fidelities, if the user gave them.
+        untwirled, partly_twirled, notes: For the diagnostics.
+        final: Whether no round follows these tasks.
+        probes, probe_shots: Calls that only told what the executor returns.
+        warnings: What may be wrong in how the executor's results were read.
+        routing: How far the readout calibration can be trusted.
+        replaced, dressed: The gates that an echo undoes by other gates, and
+            those that it undoes by themselves between Paulis.
+    """
+
+    estimator: AnyEstimator
+    observable: PauliSum
+    indexing: Indexing
+    scale_factors: tuple[float, ...]
+    blocks: tuple[Block, ...]
+    cones: tuple[Cone, ...]
+    capacity: int | None
+    fidelities: Fidelities | None
+    untwirled: tuple[str, ...]
+    partly_twirled: tuple[str, ...]
+    notes: tuple[str, ...]
+    tasks: tuple[Task, ...] = ()
+    final: bool = False
+    probes: int = 0
+    probe_shots: int = 0
+    warnings: tuple[str, ...] = ()
+    routing: Routing = Routing.NEVER
+    replaced: tuple[str, ...] = ()
+    dressed: tuple[str, ...] = ()
+
+    @property
+    def unseen_inverses(self) -> tuple[str, ...]:
+        """Names the gates whose inverses' cost is hidden from the echo.
+
+        An echo that undoes a gate by the same inverse as a fold holds the two
+        in equal numbers at every scale. Its noise then grows just as ZNE
+        assumes, whatever the inverse costs.
+        """
+        if not self.estimator.echoes:
+            return ()
+        # A float's echo may do without the Paulis, where those are noisy.
+        is_dressed = getattr(self.estimator, "same_gates", True)
+        return self.replaced + (() if is_dressed else self.dressed)
+
+    @property
+    def shots(self) -> int:
+        """How many have been asked for."""
+        return self.probe_shots + sum(task.shots or 0 for task in self.tasks)
+
+    @property
+    def circuits(self) -> int:
+        """How many the executor is given."""
+        return self.probes + len(self.tasks)
+
+    @property
+    def cone_widths(self) -> tuple[int, ...]:
+        """The qubits of each light cone, or of the whole circuit."""
+        return tuple(
+            width
+            for cone in self.cones
+            for width in cone.widths or (len(cone.qubits),)
+        )
+
+    def extend(self, tasks: list[Task], final: bool) -> "Design":
+        """The design with one more round."""
+        return replace(self, tasks=(*self.tasks, *tasks), final=final)
+
+    def set_aside(self, unwanted: Callable[[Task], bool]) -> "Design":
+        """Leaves the results of some tasks out of the estimate."""
+        tasks = (
+            t._replace(used=False) if unwanted(t) else t for t in self.tasks
+        )
+        return replace(self, tasks=tuple(tasks))
+
+    def recipe(self, task: Task) -> Recipe:
+        """What a task adds to the scaled circuit, and what it measures."""
+        width = len(self.blocks[task.block].qubits)
+        if task.role not in ("readout", "order"):
+            return self.estimator.recipe(task, width)
+        bits = range(len(task.setting))
+        flips: Gates = [[(PREPARE_BIT[task.setting[i]], (i,)) for i in bits]]
+        measured = bits if self.estimator.adds_measurements else ()
+        return Recipe(flips, measured, copies=2 if len(bits) > width else 1)
+
+    def to_json(self) -> Record:
+        """The design as a journal stores it."""
+        record = {f.name: getattr(self, f.name) for f in fields(self)}
+        return record | {
+            "estimator": self.estimator.to_json(),
+            "observable": asdict(self.observable),
+            "indexing": asdict(self.indexing),
+            "fidelities": self.fidelities and list(self.fidelities.items()),
+        }
+
+    @classmethod
+    def from_json(cls, record: Record) -> "Design":
+        """Fields and task columns that an older file lacks get defaults."""
+        options, values = dict(record["estimator"]), _frozen(record)
+        fidelities = values["fidelities"]
+        values |= {
+            "estimator": Estimator.known[options.pop("name")](**options),
+            "observable": _observable(**values["observable"]),
+            "indexing": Indexing(**values["indexing"]),
+            "blocks": tuple(Block(*block) for block in values["blocks"]),
+            "cones": tuple(_cone(Cone(*cone)) for cone in values["cones"]),
+            "tasks": tuple(Task(*task) for task in values["tasks"]),
+            "fidelities": fidelities and dict(fidelities),
+            "routing": Routing(values.get("routing", Routing.NEVER)),
+        }
+        for note in values["notes"]:
+            if old := _OLD_NOTE.match(note):
+                values["replaced"] = tuple(old[1].split(" and "))
+                values["notes"] = tuple(
+                    n for n in values["notes"] if n != note
+                )
+        return cls(**values)
+
+
+def _observable(
+    terms: tuple[Term, ...],
+    coefficients: tuple[float, ...],
+    constant: float,
+    members: tuple[Record, ...] = (),
+) -> PauliSum:
+    if not members:
+        return PauliSum(terms, coefficients, constant)
+    listed = tuple(PauliSum(**member) for member in members)
+    return PauliSums(terms, coefficients, constant, listed)
+
+
+def _cone(stored: Cone) -> Cone:
+    return stored._replace(paths=stored.paths and Paths(*stored.paths))
+
+
+def _frozen(value: object) -> Any:
+    """JSON with tuples in place of its lists."""
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

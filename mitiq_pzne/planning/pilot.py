@@ -1,0 +1,127 @@
+# This source code is licensed under the GPL license (v3) found in the
+# LICENSE file in the root directory of this source tree.
+
+"""What part of the shots each job deserves, by what a pilot found."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.common import Array
+from ..data.estimates import ConeData
+from ..data.paulis import commuting_groups
+from ..purity.readout import Readout
+from ..purity.room import TYPICAL_DECAY, Shares
+from ..purity.shots import ShotTable
+from ..purity.tomography import best_split
+from .experiment import Design
+
+# How much of a relative error in the purity, or in the readout, reaches the
+# answer.
+_PURITY_WEIGHT, _READOUT_WEIGHT = 0.85, 0.8
+# One shot of a purity errs by about this, and by this factor more for every
+# two qubits, when the bases share the shots evenly.
+_SHOT_ERROR, _SHOT_ERROR_GROWTH = 1.5, 1.25
+# A pilot is rough, so the shares stay within these: the purity's over the
+# values', and the calibration's over both.
+_PURITY_RANGE, _READOUT_RANGE = (0.3, 2.5), (0.005, 0.25)
+_REFERENCE_SHARE = 1 / 3  # of the purity's
+# The same weight and range for an echo, and the part of its shots that
+# faithful folding frees.
+_ECHO_WEIGHT, _ECHO_RANGE = 1.0, (0.25, 1.2)
+_IF_FAITHFUL = 0.7
+# The short echoes' share of the rest: to watch for noise that comes once in a
+# circuit, and to measure it where the pilot has found some.
+_SHORT_ECHOES = (0.025, 0.22)
+_MOST_CERTAIN = 0.95  # a term's square, lest it seem to need no shots
+# The decay leans on the typical one as if that were this many times surer
+# than the pilot's values, and stays within this range.
+_PRIOR_WEIGHT, _DECAY_RANGE = 20, (0.01, 1.5)
+_LEAST_RATIO, _LEAST_STEP = 1e-3, 1e-9  # for a logarithm, and a divisor
+_LOWEST_WEIGHT = 3  # of the lowest scale in the answer, over the next one's
+
+
+def shares_from_pilot(
+    design: Design, values: ConeData, readout: Readout, bases: ShotTable | None
+) -> Shares:
+    """Gives each job shots in proportion to its part in the final error.
+
+    That is Neyman's allocation. A job's part is the error that one shot of it
+    would leave in the answer.
+
+    Args:
+        design: The pilot round.
+        values: The terms as it measured them.
+        readout: The readout error that it found.
+        bases: Its circuits in the bases of tomography, if it ran any.
+    """
+    decay, sizes = pilot_decay(values)
+    spreads = np.sqrt(1 - np.minimum(sizes**2, _MOST_CERTAIN))
+    weights = values.coefficients
+    value = sum(
+        float(np.linalg.norm((weights * spreads)[members]))
+        for _, members in commuting_groups(design.observable.terms)
+    )
+    width = len(readout.qubits)
+    by_basis, error = None, _SHOT_ERROR * _SHOT_ERROR_GROWTH ** (width / 2)
+    if bases is not None:
+        split, error = best_split(bases, readout)
+        # Few distinct shot counts keep batches large.
+        by_basis = 2 ** np.round(np.log2(split / split.min()))
+    # The purity and the readout set a factor on the signal, so they matter as
+    # much as the signal is large.
+    signal = _signal(weights, sizes)
+    purity = _PURITY_WEIGHT * signal * error * np.exp(2 * decay)
+    purity /= 1 - 2.0**-width
+    purity = np.clip(purity, *np.multiply(_PURITY_RANGE, value))
+    misread = np.sqrt(np.sum(1 - readout.fidelities) / 2)
+    calibration = np.clip(
+        _READOUT_WEIGHT * signal * misread,
+        *np.multiply(_READOUT_RANGE, value + purity),
+    )
+    reference = purity * _REFERENCE_SHARE
+    return Shares(
+        value, purity, calibration, reference, decay, spreads, by_basis
+    )
+
+
+def shares_for_echo(cone: ConeData, shares: Shares, faithful: float) -> Shares:
+    """Puts the echo's share in the place of the state's purity's.
+
+    Args:
+        cone: What the pilot measured.
+        shares: From ``shares_from_pilot``.
+        faithful: The chance that folding is faithful. As far as it is, the
+            echo only has to confirm that, and the values get its shots.
+    """
+    decay, sizes = pilot_decay(cone)
+    weights = cone.coefficients
+    # The echo is pooled over the terms, so it averages down as their sum does.
+    averaging = np.linalg.norm(weights) / abs(weights).sum()
+    echo = _ECHO_WEIGHT * _signal(weights, sizes) * averaging * np.exp(decay)
+    echo = float(np.clip(echo, *np.multiply(_ECHO_RANGE, shares.value)))
+    echo *= 1 - _IF_FAITHFUL * faithful
+    found = cone.data.echo.single_noise if cone.data.echo else 0.0
+    short = np.interp(found, (0, 1), _SHORT_ECHOES) * (shares.value + echo)
+    return replace(shares, purity=echo, reference=float(short))
+
+
+def _signal(weights: Array, sizes: Array) -> float:
+    """The size of a sum, or of its terms where they cancel."""
+    terms = float(np.linalg.norm(weights * sizes))
+    return max(abs(float(weights @ sizes)), terms)
+
+
+def pilot_decay(cone: ConeData) -> tuple[float, Array]:
+    """The terms' decay for each unit of scale, and their size at low noise."""
+    scales, values = cone.scales, cone.data.values
+    low = scales.argmin()
+    high = np.where(scales > scales[low], scales, np.inf).argmin()
+    first, second = values[:, low], values[:, high]
+    step = max(scales[high] - scales[low], _LEAST_STEP)
+    prior = _PRIOR_WEIGHT * np.sum(cone.data.value_errors[:, low] ** 2)
+    typical = np.exp(-TYPICAL_DECAY * step)
+    ratio = (first @ second + prior * typical) / (first @ first + prior)
+    decay = np.clip(-np.log(max(ratio, _LEAST_RATIO)) / step, *_DECAY_RANGE)
+    sizes = np.average([first, second], axis=0, weights=[_LOWEST_WEIGHT, 1])
+    return float(decay), sizes
