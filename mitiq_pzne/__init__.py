@@ -4,11 +4,7 @@
 """Purity-assisted zero-noise extrapolation (pZNE) for Mitiq."""
 
 from .data.alerts import PZNEWarning
-from .factories.purity_factories import (
-    AutoPurityFactory,
-    PurityExpFactory,
-    PurityFactory,
-)
+from .factories import AutoPurityFactory, PurityExpFactory, PurityFactory
 from .plan import Plan, combine_results, construct_circuits
 from .purity_executor import PurityExecutor
 from .pzne import (

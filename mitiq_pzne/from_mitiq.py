@@ -1,22 +1,23 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Lets a call that was ``execute_with_zne`` keep its Mitiq factory.
+"""Turns the ``factory`` argument into a purity factory, for the entry points.
 
-The factory lends its scale factors to the default fit. It then gets the
-measured values, so that the lines after the call can read plain ZNE from it.
+A call that was ``execute_with_zne`` may keep its Mitiq factory, which lends
+its scale factors to the default fit. It then gets the measured values, so that
+the lines after the call can read plain ZNE from it.
 """
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from mitiq.zne.inference import BatchedFactory, Factory
 
-from .factories.base import BaseFactory
-from .factories.numbers import checked_settings
+from .data.common import Record
+from .factories import AutoPurityFactory, BaseFactory, checked_settings
 from .inference.auto import AutoFitter
 from .inference.fitter import DEFAULT_SCALES
 from .report.result import Outcome, PZNEResult
@@ -132,3 +133,37 @@ def _calls(factory: BatchedFactory) -> list[tuple[float, int]]:
     except Exception:  # a subclass that cannot be copied, or run in this way
         return [(float(scale), 0) for scale in factory.get_scale_factors()]
     return calls
+
+
+def as_factory(factory: Factory | None, has_data: bool = False) -> BaseFactory:
+    """The factory to fit with. One of Mitiq's only lends its scale factors.
+
+    Args:
+        factory: What the user passed.
+        has_data: Whether the circuits have been run already.
+    """
+    if factory is None or isinstance(factory, BaseFactory):
+        return factory or AutoPurityFactory()
+    if not isinstance(factory, Factory):
+        raise TypeError(
+            "`factory` must be an instance of AutoPurityFactory, PurityFactory"
+            f" or PurityExpFactory, or of a Mitiq factory, not {factory!r}."
+        )
+    return borrow_scales(factory, has_data)
+
+
+def from_json(record: Record | None) -> BaseFactory:
+    """The factory that a journal or a plan remembers, or else the default."""
+    if record is None:
+        return AutoPurityFactory()
+    try:
+        options = dict(record)
+        make: Callable[..., BaseFactory] = BaseFactory.known[
+            options.pop("name")
+        ]
+        return make(**options)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"The saved factory {record!r} cannot be rebuilt. Pass `factory`"
+            " to choose the fit yourself."
+        ) from error

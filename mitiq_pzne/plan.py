@@ -24,22 +24,21 @@ from mitiq.zne.scaling import fold_gates_at_random
 
 from .circuits.frontend import Native, ScaleNoise
 from .data.alerts import warn
-from .data.cost import ibm_cost
-from .data.limits import Limits
-from .execution.bitstrings import BitRows
+from .data.limits import Limits, ibm_cost
 from .execution.containers import split, unwrap
-from .execution.counts import COUNTS
+from .execution.counts import COUNTS, BitRows
 from .execution.journal import PathLike, read_journal
 from .execution.kinds import kind_for, kind_named, read_result
 from .execution.matrices import MATRIX
-from .execution.measurements import AnyMeasurements
 from .execution.records import Contents, Header, decode, encode
+from .execution.results import AnyMeasurements
 from .execution.storage import read_file, unused_path, write_whole
-from .factories.choosing import as_factory, from_json
-from .factories.purity_factories import AutoPurityFactory
-from .from_mitiq import fill
+from .factories import AutoPurityFactory
+from .from_mitiq import as_factory, fill, from_json
 from .mitigation import request_for
-from .planning.arguments import (
+from .planning.builder import Builder
+from .planning.experiment import Design
+from .planning.request import (
     LightConeChoice,
     Measuring,
     ObservableLike,
@@ -48,8 +47,6 @@ from .planning.arguments import (
     ReadoutChoice,
     Seed,
 )
-from .planning.builder import Builder
-from .planning.experiment import Design
 from .report.analysis import Analysis
 from .report.result import PZNEResult, result_of
 

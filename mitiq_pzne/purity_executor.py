@@ -13,8 +13,8 @@ from .circuits.observables import refuse_list
 from .data.estimates import Expectation
 from .execution.calling import Caller, ExecutorLike
 from .inference.summary import measured_total
-from .loop import measure
-from .planning.arguments import (
+from .mitigation import measure
+from .planning.request import (
     Measuring,
     ObservableLike,
     PurityChoice,

@@ -19,13 +19,11 @@ from .data.common import Array
 from .execution.calling import Caller, ExecutorLike
 from .execution.journal import PathLike, read_journal
 from .execution.kinds import kind_for
-from .execution.measurements import AnyMeasurements
+from .execution.results import AnyMeasurements
 from .execution.runner import Progress
-from .factories.choosing import as_factory, from_json
-from .from_mitiq import fill
-from .loop import measure
-from .mitigation import mitigate, request_for
-from .planning.arguments import (
+from .from_mitiq import as_factory, fill, from_json
+from .mitigation import measure, mitigate, request_for
+from .planning.request import (
     LightConeChoice,
     Measuring,
     ObservableLike,

@@ -13,10 +13,10 @@ from mitiq import QPROGRAM
 from numpy.typing import ArrayLike
 
 from ..circuits.identity import content_digest
+from ..data.common import draw_seed
 from ..data.extras import require
 from ..data.limits import Limits
 from ..data.samples import Samples
-from ..data.seeds import draw_seed
 from ..execution.device import Tickets
 from ..purity.kernels import BYTE
 from ..purity.readout import read_fidelities

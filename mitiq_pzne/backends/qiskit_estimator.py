@@ -3,7 +3,7 @@
 
 """Runs Qiskit's ``EstimatorV2`` as a device that returns floats.
 
-``loop.py`` makes one for each run, since it holds the observable.
+``mitigation.py`` makes one for each run, since it holds the observable.
 A task's shots are those of all the observable's measurement bases together.
 """
 
@@ -16,14 +16,12 @@ import numpy as np
 
 from ..data.alerts import warn
 from ..data.common import Array
-from ..data.cost import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Cost
 from ..data.extras import require
-from ..data.limits import Limits
+from ..data.limits import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Cost, Limits
 from ..data.paulis import PauliSum, PauliSums, commuting_groups
 from ..data.projectors import MOST_EXPANDED, projected
-from ..execution.calibrated import Calibrated
 from ..execution.device import Tickets
-from ..execution.numbers import most_float_calls
+from ..execution.numbers import Calibrated, most_float_calls
 from ..execution.qiskit_estimator import Estimator, EstimatorExecutor
 from ..planning.experiment import Design
 from ..planning.request import Request

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.checks import MAX_SHOTS_EACH, check_count
-from ..data.cost import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL
-from ..data.limits import Limits
+from ..data.common import MAX_SHOTS_EACH, check_count
+from ..data.limits import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Limits
 from ..data.samples import Samples
 from ..execution.device import Device
 from .qiskit_jobs import Load, PrimitiveDevice

@@ -16,7 +16,7 @@ from http import HTTPStatus
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from ..data.common import Record
-from ..data.cost import IBM_SHOTS_A_JOB, Cost
+from ..data.limits import IBM_SHOTS_A_JOB, Cost
 from ..execution.device import BaseDevice, Tickets
 from .qiskit_options import changed_options
 from .qiskit_target import Lowering, check_fits

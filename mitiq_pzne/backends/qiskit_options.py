@@ -14,7 +14,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import NamedTuple
 
 from ..circuits.identity import content_digest
-from ..data.cost import IBM_DEFAULT_SHOTS
+from ..data.limits import IBM_DEFAULT_SHOTS
 
 # Left to itself, IBM's twirling gives a randomization at least this many
 # shots, and makes at most this many randomizations.

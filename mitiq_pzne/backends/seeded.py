@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ..data.checks import MAX_SHOTS_EACH, check_count
+from ..data.common import MAX_SHOTS_EACH, check_count
 from ..execution.device import Device
 
 DEFAULT_SHOTS = 1000

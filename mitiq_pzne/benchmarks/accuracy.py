@@ -10,12 +10,12 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 
+from ..data.common import draw_seed
 from ..data.limits import Limits
 from ..data.samples import Samples
-from ..data.seeds import draw_seed
 from ..execution.device import Device, Tickets
-from ..factories.purity_factories import AutoPurityFactory
-from ..planning.arguments import PurityChoice
+from ..factories import AutoPurityFactory
+from ..planning.request import PurityChoice
 from .channels import GROUPS
 from .comparison import compare_with_zne
 from .report import Report, Rows, run_jobs

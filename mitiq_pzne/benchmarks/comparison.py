@@ -27,20 +27,18 @@ from mitiq.zne.scaling import fold_gates_at_random
 from tabulate import tabulate
 
 from ..circuits.frontend import ScaleNoise, gates
-from ..data.checks import check_count
-from ..data.common import Array
-from ..data.seeds import draw_seed
+from ..data.common import Array, check_count, draw_seed
 from ..execution.calling import ExecutorLike
 from ..inference.summary import measured_total
-from ..loop import measure
-from ..planning.arguments import (
+from ..mitigation import measure
+from ..planning.request import (
     LightConeChoice,
     ObservableLike,
     PurityChoice,
     ReadoutChoice,
+    Request,
     make_request,
 )
-from ..planning.request import Request
 from ..purity.values import ValuesOnly
 from ..pzne import run_pzne
 from ..report.result import PZNEResult

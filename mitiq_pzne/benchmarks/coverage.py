@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..data.alerts import PZNEWarning
-from ..data.seeds import draw_seed
+from ..data.common import draw_seed
 from ..pzne import run_pzne
 from ..report.result import PZNEResult
 from .coverage_cases import (

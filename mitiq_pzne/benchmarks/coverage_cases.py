@@ -16,9 +16,8 @@ import numpy as np
 
 from ..backends.cirq_executor import CirqExecutor
 from ..backends.seeded import DEFAULT_SHOTS
-from ..data.common import Matrix
-from ..data.seeds import draw_seed
-from ..planning.arguments import PurityChoice
+from ..data.common import Matrix, draw_seed
+from ..planning.request import PurityChoice
 from ..purity import Exact, Replica
 from .channels import READOUT
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import cirq
 import numpy as np
 
-from ..planning.arguments import make_request
+from ..planning.request import make_request
 from .circuits import (
     Case,
     ansatz,

@@ -16,8 +16,7 @@ from mitiq.zne.scaling import fold_all
 
 from ..backends.simulator import transfer_matrix
 from ..data.alerts import PZNEWarning
-from ..data.common import Array, Integers
-from ..data.seeds import draw_seed
+from ..data.common import Array, Integers, draw_seed
 from ..pzne import run_pzne
 from .channels import MIS_SCALING, Noise, copies, is_inverse, numbers
 from .noise import couplings

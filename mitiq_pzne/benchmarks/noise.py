@@ -12,10 +12,9 @@ import cirq
 import numpy as np
 
 from ..backends.cirq_executor import CirqExecutor
-from ..data.common import Array
+from ..data.common import Array, draw_seed
 from ..data.paulis import LETTERS
 from ..data.samples import Samples
-from ..data.seeds import draw_seed
 from ..execution.device import Device, Tickets
 from .channels import (
     MIS_SCALING,

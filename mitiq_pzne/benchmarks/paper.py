@@ -12,8 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..backends.cirq_executor import CirqExecutor
-from ..data.common import Array
-from ..data.seeds import draw_seed
+from ..data.common import Array, draw_seed
 from . import paper_data as data
 from .channels import random_errors
 from .comparison import run_quietly

@@ -22,11 +22,7 @@ from ..data.common import Array
 from ..data.estimates import ConeData, Estimates
 from ..data.tasks import Cone, Task
 from ..execution.device import Tickets
-from ..factories.purity_factories import (
-    AutoPurityFactory,
-    PurityExpFactory,
-    PurityFactory,
-)
+from ..factories import AutoPurityFactory, PurityExpFactory, PurityFactory
 from ..purity.base import TO_Z, Counted
 from ..purity.readout import Readout
 from ..purity.shots import ShotTable

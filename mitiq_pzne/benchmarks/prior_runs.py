@@ -12,13 +12,12 @@ import numpy as np
 from mitiq.zne.scaling import fold_gates_at_random
 
 from ..backends.cirq_executor import CirqExecutor
+from ..data.common import draw_seed
 from ..data.estimates import ConeData
-from ..data.seeds import draw_seed
 from ..execution.calling import ExecutorLike
-from ..factories.purity_factories import AutoPurityFactory
-from ..loop import measure
-from ..mitigation import request_for
-from ..planning.arguments import Measuring, make_request
+from ..factories import AutoPurityFactory
+from ..mitigation import measure, request_for
+from ..planning.request import Measuring, make_request
 from . import coverage_cases
 from .channels import MIS_SCALED, READOUT
 from .comparison import ideal_value

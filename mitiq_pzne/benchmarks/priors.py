@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 
 from ..data.priors import PRIORS
-from ..factories.purity_factories import AutoPurityFactory
+from ..factories import AutoPurityFactory
 from .prior_runs import CONDITIONS, Job, Run, collect, plan
 from .report import Report, Row, run_jobs
 from .scoring import Z_95

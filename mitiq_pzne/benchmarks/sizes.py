@@ -25,7 +25,7 @@ from mitiq import zne
 from mitiq.zne.scaling import fold_gates_at_random
 
 from ..execution.device import Tickets
-from ..factories.purity_factories import AutoPurityFactory
+from ..factories import AutoPurityFactory
 from ..plan import construct_circuits
 from ..pzne import run_pzne
 from .channels import Noise

@@ -25,7 +25,7 @@ from tqdm import tqdm
 
 from ..backends.aer_executor import AerExecutor, depolarizing_model
 from ..backends.cirq_executor import CirqExecutor
-from ..factories.purity_factories import AutoPurityFactory, PurityFactory
+from ..factories import AutoPurityFactory, PurityFactory
 from ..plan import construct_circuits
 from ..purity import Shadow, kernels, purity_from_randomized_measurements
 from ..pzne import run_pzne

@@ -12,10 +12,9 @@ from functools import cache
 import cirq
 import numpy as np
 
-from ..data.common import Array
+from ..data.common import Array, draw_seed
 from ..data.extras import require
 from ..data.samples import Samples
-from ..data.seeds import draw_seed
 from ..execution.device import Device, Tickets
 from .channels import READOUT, Noise, Pair, copies, is_inverse, numbers
 

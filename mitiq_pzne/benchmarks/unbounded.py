@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..data.common import Array
 from ..data.estimates import Estimates
-from ..factories.purity_factories import AutoPurityFactory
+from ..factories import AutoPurityFactory
 from ..inference.auto import AutoFitter
 from ..inference.fit import Fit
 

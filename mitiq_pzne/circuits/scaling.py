@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from mitiq.zne.scaling import fold_all, fold_gates_at_random, fold_global
 
-from ..data.seeds import draw_seed
+from ..data.common import draw_seed
 from .folding import FOLDINGS, fold
 from .frontend import Frontend, Layers, ScaleNoise, gates, unwrap
 

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Names for the arrays and the JSON that the layers exchange."""
+"""Defines the array types and small helpers that every layer uses."""
 
 from typing import Any, TypeAlias, TypeVar
 
@@ -23,7 +23,35 @@ ErrorRows: TypeAlias = Array | sparse.csr_array
 # A JSON object. Its readers check each field that they use.
 Record = dict[str, Any]
 
+# Four days of a device's time. Simulators keep each shot of a circuit, and
+# would run out of memory not far past these.
+MAX_SHOTS, MAX_SHOTS_EACH = 10**9, 10**8
+MAX_REPEATS = 10_000  # a plan then has over a million circuits
+
 
 def sum_by(labels: Integers, numbers: ArrayLike, count: int = 0) -> Array:
     """Sums the numbers of each label, from 0 to at least ``count`` − 1."""
     return np.asarray(np.bincount(labels, numbers, count), dtype=float)
+
+
+def check_count(
+    name: str, value: object, least: int, most: int | None = None
+) -> None:
+    """Checks an optional whole-number argument."""
+    if value is None:
+        return
+    if (
+        not isinstance(value, int | np.integer)
+        or isinstance(value, bool)
+        or value < least
+    ):
+        raise ValueError(
+            f"`{name}` must be a whole number from {least}, not {value!r}."
+        )
+    if most is not None and value > most:
+        raise ValueError(f"`{name}` may be at most {most:,}, not {value:,}.")
+
+
+def draw_seed(rng: np.random.Generator, bits: int = 32) -> int:
+    """A random seed. NumPy's global generator takes at most 32 bits."""
+    return int(rng.integers(2**bits))

@@ -1,14 +1,17 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Checks that the executor gave each circuit its own result and its shots."""
+"""Looks for counts that are short, mixed up, or not independent.
+
+``counts`` calls these checks, and passes their warnings on.
+"""
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import chdtr, fdtrc
 
 from ..data.common import Array
 from ..data.samples import Samples
@@ -33,6 +36,11 @@ _OUT_OF_ORDER = (
     " trusted. Check that the executor returns results in the order of their"
     " circuits, or that they are those of this very plan."
 )
+
+_MOST_GROUPS = 100  # enough to see the fault, and quick
+_LEAST_RARE = 5  # shots of the rarer outcome, for χ² to hold
+_LEAST_CHI2_FREEDOM = 10  # fewer counts can tie by chance, and give χ² = 0
+_FALSE_ALARM = 1e-7  # the chance of a false alarm
 
 
 def shot_ratio(tasks: Sequence[Task], results: Sequence[Samples]) -> float:
@@ -185,3 +193,30 @@ class _Parities:
             return False
         ratio = (total - inside) / freedom[0] / (within + shot_noise)
         return bool(fdtrc(*freedom, ratio.max()) > _SIGNIFICANT)
+
+
+def agree_too_well(tasks: Sequence[Task], results: Sequence[Samples]) -> bool:
+    """Whether instances of one circuit scatter far less than their shot noise.
+
+    They do if a simulator restarts from one seed for each circuit.
+    """
+    groups: dict[Task, list[Samples]] = {}
+    for task, samples in zip(tasks, results):
+        key = task._replace(draw=0, shots=None)
+        groups.setdefault(key, []).append(samples)
+    chi2, freedom = 0.0, 0
+    for group in islice(
+        (g for g in groups.values() if len(g) > 1), _MOST_GROUPS
+    ):
+        shots = np.array([samples.shots for samples in group])
+        ones = np.array([samples.ones for samples in group])
+        # Qubits can be correlated, so only the most random one is used.
+        ones = ones[:, abs(ones.sum(axis=0) - shots.sum() / 2).argmin()]
+        chance = ones.sum() / shots.sum()
+        variances = shots * chance * (1 - chance)
+        if variances.min() >= _LEAST_RARE:
+            chi2 += ((ones - shots * chance) ** 2 / variances).sum()
+            freedom += len(group) - 1
+    if freedom < _LEAST_CHI2_FREEDOM:
+        return False
+    return bool(chi2 < freedom / 2 and chdtr(freedom, chi2) < _FALSE_ALARM)

@@ -15,7 +15,7 @@ import cirq
 import numpy as np
 from numpy.typing import NDArray
 
-from .bitstrings import BitRows
+from .counts import BitRows
 
 if TYPE_CHECKING:
     from qiskit.primitives import DataBin, PubResult

@@ -9,13 +9,12 @@ from dataclasses import replace
 from ..circuits.frontend import Frame
 from ..data.limits import UNLIMITED
 from ..data.tasks import Task, order_pattern
+from ..planning.builder import ALONE, cuts
 from ..planning.choosing import matrix_builder
-from ..planning.cuts import ALONE, cuts
 from ..planning.request import Request
-from .bitstrings import hides_order
 from .calling import Caller
 from .containers import Unusable
-from .counts import COUNTS
+from .counts import COUNTS, hides_order
 from .kinds import describe, kind_of
 from .matrices import MATRIX
 from .numbers import FLOAT, PAIR, check_number_options

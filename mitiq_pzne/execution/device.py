@@ -12,8 +12,7 @@ import numpy as np
 from mitiq import QPROGRAM, MeasurementResult
 
 from ..circuits.frontend import Native
-from ..data.checks import MAX_SHOTS_EACH, check_count
-from ..data.common import Record
+from ..data.common import MAX_SHOTS_EACH, Record, check_count
 from ..data.limits import Limits
 from ..data.samples import Samples
 from ..planning.experiment import Design

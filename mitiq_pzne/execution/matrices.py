@@ -1,23 +1,30 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Executors that return density matrices."""
+"""Reads the results of an executor that returns density matrices.
+
+The loop and the entry points come here to check and store them, and to hand
+them to the estimator.
+"""
 
 import base64
 from collections.abc import Sequence
 from dataclasses import replace
 
+import cirq
 import numpy as np
 
 from ..data.common import Matrix, Record
+from ..data.estimates import Estimates
 from ..data.limits import Limits
-from ..data.tasks import Task
+from ..data.paulis import Term
+from ..data.tasks import Block, Cone, Task
 from ..planning.choosing import matrix_builder
 from ..planning.experiment import Design
 from ..planning.matrices import first_instances, more_instances
 from ..planning.request import Request
-from .matrices_estimates import DensityMatrices
-from .results import ResultKind, Round
+from ..purity.base import Matrices
+from .results import Measurements, ResultKind, Round
 
 _STORED_TYPES = ("<c8", "<c16")
 # Single precision loses a little with every gate.
@@ -26,6 +33,53 @@ _OPTIONS_UNUSED = (
     "The executor returns density matrices, so their exact purity was used,"
     " with no readout correction."
 )
+
+
+class DensityMatrices(Measurements[Matrix]):
+    """The results of an executor that returns density matrices."""
+
+    def __init__(self, design: Design, results: Sequence[Matrix]) -> None:
+        super().__init__(design, results)
+        expected = design.indexing.little_endian
+        score = sum(
+            self._match(task, rho, not expected)
+            - self._match(task, rho, expected)
+            for task, rho in zip(design.tasks, results)
+            if task.role == "order"
+        )
+        self._reversed = expected != self._is_mirrored(score)
+
+    def _match(self, task: Task, rho: Matrix, reverse: bool) -> float:
+        """The chance of the prepared bits, in one order of the qubits."""
+        block, index = self.design.blocks[task.block], int(task.setting, 2)
+        return float(self._state(rho, block, reverse)[index, index].real)
+
+    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
+        block = self.design.blocks[cone.block]
+        states = [
+            (task, self._state(rho, block, self._reversed))
+            for task, rho in self._runs[cone.block]
+            if task.role != "order"
+        ]
+        runs = Matrices(states, cone, self._planned(cone))
+        return self.design.estimator.estimate(runs, terms, len(cone.qubits))
+
+    def _state(self, rho: Matrix, block: Block, reverse: bool) -> Matrix:
+        """The state of a block's qubits, the first most significant."""
+        width = len(rho).bit_length() - 1
+        everything = range(self.design.indexing.width)
+        present = next(
+            qubits
+            for qubits in (block.qubits, block.circuit_qubits, everything)
+            if len(qubits) == width
+        )
+        if reverse:
+            present = present[::-1]
+        keep = [present.index(qubit) for qubit in block.qubits]
+        if keep == list(range(width)):
+            return rho
+        state = cirq.partial_trace(rho.reshape([2] * 2 * width), keep)
+        return state.reshape(2 ** len(keep), -1)
 
 
 class _Matrices(ResultKind[Matrix]):

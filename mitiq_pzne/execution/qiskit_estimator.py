@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Protocol, TypeGuard
 
-from ..data.checks import check_count
+from ..data.common import check_count
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..data.estimates import ConeData
 from ..data.tasks import Task, order_pattern
-from ..purity.echo_inputs import (
+from ..purity.echo import (
     DESIGN,
     draw_inputs,
     draws_for,

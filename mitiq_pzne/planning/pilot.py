@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What part of the shots each job deserves, by what a pilot found."""
+"""Sets the shot fractions and the scale factors from a pilot round.
+
+It is called between the two rounds of a run on counts.
+"""
 
 from dataclasses import replace
 
@@ -10,10 +13,12 @@ import numpy as np
 from ..data.common import Array
 from ..data.estimates import ConeData
 from ..data.paulis import commuting_groups
+from ..data.tasks import NO_SCALE, Task
+from ..purity.base import TYPICAL_DECAY, Shares
 from ..purity.readout import Readout
-from ..purity.room import TYPICAL_DECAY, Shares
 from ..purity.shots import ShotTable
 from ..purity.tomography import best_split
+from .builder import Builder
 from .experiment import Design
 
 # How much of a relative error in the purity, or in the readout, reaches the
@@ -39,6 +44,12 @@ _MOST_CERTAIN = 0.95  # a term's square, lest it seem to need no shots
 _PRIOR_WEIGHT, _DECAY_RANGE = 20, (0.01, 1.5)
 _LEAST_RATIO, _LEAST_STEP = 1e-3, 1e-9  # for a logarithm, and a divisor
 _LOWEST_WEIGHT = 3  # of the lowest scale in the answer, over the next one's
+
+# Past this decay for each unit of scale, a term keeps an eighth of itself at
+# scale 5, and its purity nothing. Past the second, scale 3 is as faint, and
+# needs a partial fold beside it.
+_DEEP, _DEEPER = 0.4, 1.0
+_IF_DEEP, _IF_DEEPER = (1.0, 3.0), (1.0, 2.0, 3.0)
 
 
 def shares_from_pilot(
@@ -125,3 +136,40 @@ def pilot_decay(cone: ConeData) -> tuple[float, Array]:
     decay = np.clip(-np.log(max(ratio, _LEAST_RATIO)) / step, *_DECAY_RANGE)
     sizes = np.average([first, second], axis=0, weights=[_LOWEST_WEIGHT, 1])
     return float(decay), sizes
+
+
+def rescaled(
+    builder: Builder, design: Design, decay: float
+) -> tuple[Builder, Design]:
+    """Stops paying for a scale that has decayed into noise.
+
+    Args:
+        builder: That of the pilot.
+        design: The pilot round. Its tasks at a dropped scale are set aside.
+        decay: How fast terms decayed in it, for each unit of scale.
+    """
+    request = builder.request
+    if not request.scales_are_open or decay < _DEEP:
+        return builder, design
+    factors = _IF_DEEP if decay < _DEEPER else _IF_DEEPER
+    request = replace(request, scale_factors=factors)
+    builder = Builder(request, design.estimator, design.capacity)
+    moved = {NO_SCALE: NO_SCALE} | {
+        old: factors.index(factor)
+        for old, factor in enumerate(design.scale_factors)
+        if factor in factors
+    }
+
+    def move(task: Task) -> Task:
+        return task._replace(
+            scale=moved.get(task.scale, 0),
+            inverse_scale=moved.get(task.inverse_scale, 0),
+            used=task.scale in moved and task.inverse_scale in moved,
+        )
+
+    return builder, replace(
+        design,
+        scale_factors=factors,
+        cones=builder.design.cones,
+        tasks=tuple(map(move, design.tasks)),
+    )

@@ -12,9 +12,8 @@ import numpy as np
 from ..data.limits import UNLIMITED, Limits
 from ..data.paulis import Group, Term, commuting_groups
 from ..data.tasks import Task, WeightedTask, order_pattern
-from ..purity.base import CountsEstimator
-from ..purity.echo_inputs import input_groups
-from ..purity.room import Room, Shares
+from ..purity.base import CountsEstimator, Room, Shares
+from ..purity.echo import input_groups
 from .budget import allocate, interleave, least_shots
 from .builder import Builder
 from .experiment import Design

@@ -17,9 +17,9 @@ from ..purity.routes import SURVEY, Router, Routes, survey
 from ..purity.two_design import TwoDesign, random_unitary, spanning_tree
 from .budget import allocate, interleave
 from .builder import Builder
+from .choosing import TooWide
 from .experiment import Design
 from .request import Request, Stream
-from .widths import TooWide
 
 _UNITARIES = 128  # of a 2-design; the error falls as the root of their number
 # The first round's part of the shots, for floats and for pairs.

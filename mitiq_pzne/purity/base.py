@@ -1,22 +1,31 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What every purity estimator provides."""
+"""Defines what a way to measure the noise must provide.
+
+Each estimator in this folder subclasses a class from here. The planner asks it
+for its circuits, and ``execution`` hands it their results.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
+from math import ceil
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import cirq
+import numpy as np
 
-from ..data.common import Bits, Integers, Matrix, Record
+from ..data.common import Array, Bits, Integers, Matrix, Record
 from ..data.estimates import Estimates
 from ..data.paulis import PauliSum, Term
 from ..data.tasks import Cone, Task, WeightedTask
 from .readout import Readout
-from .room import Room, Shares
 from .shots import ShotTable
+
+TYPICAL_DECAY = 0.15  # of a term, for each unit of scale
+# The lowest scale's part of the shots stays within these, whatever the decay.
+_LOWEST_SHARE = (0.45, 0.65)
 
 # Layers of gates, each with the positions that it acts on.
 Gates = list[list[tuple[cirq.Gate, tuple[int, ...]]]]
@@ -27,6 +36,128 @@ KindName = Literal["counts", "matrix", "float", "pair"]
 TO_Z: dict[str, cirq.Gate] = {"X": cirq.H, "Y": cirq.X**0.5}
 
 _Runs = TypeVar("_Runs")
+
+# The richest plan has this many purity circuits, which averages twirls well,
+# and three times as many if the purity is all that is asked for.
+_CIRCUITS, _PURITY_ALONE = 216, 3
+# The most settings, with a total of shots and without. Without, each circuit
+# costs the executor's own count.
+_MOST_SETTINGS, _MOST_UNBUDGETED = 324, 162
+# A setting needs enough shots for pairs of them to agree: this many, and more
+# by this factor for each qubit.
+_LEAST_SHOTS, _SHOTS_GROWTH = 50, 1.5
+# Past this many settings, a plan cannot afford extra instances of each.
+_MANY_SETTINGS = 81
+_LEAST_SCALE_SHARE = 0.15
+_OTHER_CIRCUITS = 12  # the least that the values and the calibration need
+# Reference circuits: in the smallest plan, in the richest, and for each purity
+# circuit where all have equal shots.
+_LEAST_REFERENCES, _MOST_REFERENCES, _REFERENCES_EACH = 2, 16, 0.1
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Relative shots. The defaults suit a typical circuit and device.
+
+    Attributes:
+        value, purity, readout, reference: By the role of a circuit.
+        decay: How fast terms decay, which decides the split between scales.
+        spreads: The standard deviation of one shot of each term, if known.
+        bases: The relative shots of each basis of tomography, if known.
+        value_circuits: Value circuits for each purity circuit, where all must
+            have equal shots.
+    """
+
+    value: float = 0.40
+    purity: float = 0.52
+    readout: float = 0.08
+    reference: float = 0.15
+    decay: float | None = TYPICAL_DECAY
+    spreads: Array | None = None
+    bases: Array | None = None
+    value_circuits: float = 0.35
+
+    @property
+    def total(self) -> float:
+        """The sum of the roles' shares."""
+        return self.value + self.purity + self.readout + self.reference
+
+    def by_scale(self, scales: Sequence[float]) -> Array:
+        """Each scale's part of the shots.
+
+        With no ``decay`` they are even, as in Mitiq. Otherwise they are those
+        that best fix the intercept of an exponential.
+        """
+        x = np.array(scales)
+        if self.decay is None or np.ptp(x) == 0:
+            return np.full(len(x), 1 / len(x))
+        # A higher scale gives a longer lever, but less signal and more model
+        # error.
+        lever = (x - x.min()) * np.exp(-2 * self.decay * x)
+        others = lever**2 / (lever**2).sum()
+        high = others @ x
+        odds = high / x.min() * np.exp(-self.decay * (high - x.min()))
+        lowest = np.clip(odds / (1 + odds), *_LOWEST_SHARE)
+        first = np.where(x == x.min(), 1.0, 0.0)
+        return np.asarray(lowest * first / first.sum() + (1 - lowest) * others)
+
+
+@dataclass(frozen=True)
+class Room:
+    """One block of one round, as an estimator needs to know it.
+
+    Attributes:
+        block: Its index.
+        width: The qubits measured in its widest light cone.
+        places: The numbers of all its qubits, the measured ones first.
+        bases: Those of its groups of terms, the heaviest first. "." marks a
+            qubit that a group leaves free.
+        scales: The scales obtained.
+        by_scale: Each one's part of the shots.
+        shares: Each role's part of the shots.
+        size: How rich a plan to make, from 0, the least that works, to 1.
+        circuits: How many the round may have in this block, values and
+            calibration included.
+        circuits_before: How many earlier rounds had.
+        shots: Those of the round for this block, if there is a total.
+        min_shots: The fewest that the device gives a circuit.
+        equal_shots: Whether all circuits get the same shots, so that only
+            their number can set the shares.
+        repeats: The user's ``num_to_average``.
+        is_random: Whether instances of a circuit differ.
+        has_terms: Whether there is an observable, or only the purity is asked.
+        on_every_cone: Turns a setting of the widest cone into the block's.
+        rng: Draws the settings.
+        repeatable_rng: Makes a generator that is the same in every round.
+    """
+
+    block: int
+    width: int
+    places: tuple[int, ...]
+    bases: list[str]
+    scales: tuple[float, ...]
+    by_scale: Array
+    shares: Shares
+    size: float
+    circuits: int
+    circuits_before: int
+    shots: float | None
+    min_shots: int
+    equal_shots: bool
+    repeats: int
+    is_random: bool
+    has_terms: bool
+    on_every_cone: Callable[[str], str]
+    rng: np.random.Generator
+    repeatable_rng: Callable[[], np.random.Generator]
+
+    def instances(self, total: float, least: int = 2) -> list[int]:
+        """Splits circuits between the scales.
+
+        Each gets two by default, since a purity pairs different instances.
+        """
+        counts = np.maximum(least, np.round(total * self.by_scale))
+        return [int(count) * self.repeats for count in counts]
 
 
 @dataclass(frozen=True)
@@ -213,3 +344,90 @@ class CountsEstimator(Estimator[Counted]):
             if letter in TO_Z
         ]
         return Recipe([list(layer)], range(width))
+
+
+@dataclass(frozen=True)
+class SettingsEstimator(CountsEstimator):
+    """Runs each of its settings at least twice at every scale.
+
+    Attributes:
+        repeats_settings: Whether more instances of a setting are worth their
+            circuits. If not, each gets two, and more settings are drawn.
+    """
+
+    repeats_settings: ClassVar[bool] = True
+
+    @abstractmethod
+    def count(self, width: int, most: float) -> int:
+        """How many settings it would use, given room for ``most``."""
+
+    @abstractmethod
+    def draw(
+        self, width: int, count: int, rng: np.random.Generator
+    ) -> list[str]:
+        """That many settings."""
+
+    def references(self) -> tuple[str, ...]:
+        """The settings of the empty circuit that calibrate its own gates."""
+        return ()
+
+    def tasks(self, room: Room) -> list[WeightedTask]:
+        purity = self._purity_tasks(room)
+        wanted = _LEAST_REFERENCES + room.size * (
+            _MOST_REFERENCES - _LEAST_REFERENCES
+        )
+        if room.equal_shots and room.size:
+            wanted = max(wanted, _REFERENCES_EACH * len(purity) / room.repeats)
+        references = [
+            Task("reference", setting, block=room.block)
+            for setting in self.references()
+        ] * ceil(wanted)
+        share = room.shares.reference
+        return purity + [(t, share / len(references)) for t in references]
+
+    def _purity_tasks(self, room: Room) -> list[WeightedTask]:
+        count = self.count(room.width, _affordable_settings(room))
+        instances = self._instances(room, count)
+        by_scale = np.array(instances) / sum(instances)
+        if count > _MANY_SETTINGS and not room.equal_shots:
+            by_scale = room.by_scale.clip(_LEAST_SCALE_SHARE)
+            by_scale /= by_scale.sum()
+        by_setting = room.shares.bases
+        if by_setting is None:
+            by_setting = np.ones(count)
+        by_setting = room.shares.purity * by_setting / by_setting.sum()
+        settings = self.draw(room.width, count, room.rng)
+        return [
+            (
+                Task("purity", setting, scale, draw, room.block),
+                by_setting[draw] * by_scale[scale] / repeats,
+            )
+            for draw, setting in enumerate(map(room.on_every_cone, settings))
+            for scale, repeats in enumerate(instances)
+            for _ in range(repeats)
+        ]
+
+    def _instances(self, room: Room, count: int) -> list[int]:
+        """How often each of ``count`` settings runs at each scale."""
+        if not self.repeats_settings:
+            return room.instances(0)
+        wanted = room.size * _CIRCUITS / max(count, 2) if room.is_random else 0
+        if not room.has_terms:
+            wanted *= _PURITY_ALONE
+        if room.size == 1 and count <= _MANY_SETTINGS and not room.equal_shots:
+            # Extra instances of the lowest scale keep the shots of all
+            # circuits equal, so that a batch can mix the scales.
+            wanted = max(wanted, 2 * len(room.scales) + 2)
+        # Fewer, if that keeps the plan within its circuits.
+        most = (room.circuits - _OTHER_CIRCUITS) * room.repeats / count
+        tried = [room.instances(wanted - n) for n in range(ceil(wanted) + 1)]
+        return next((some for some in tried if sum(some) <= most), tried[0])
+
+
+def _affordable_settings(room: Room) -> float:
+    if not room.shots:
+        return _MOST_UNBUDGETED * room.size
+    each = max(_LEAST_SHOTS, 2 * _SHOTS_GROWTH**room.width, room.min_shots)
+    circuits = 2 * len(room.scales) * room.repeats
+    # The values get about half of the shots.
+    return min(_MOST_SETTINGS * room.size, room.shots / 2 / each / circuits)

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.checks import check_count
-from ..data.common import Array
+from ..data.common import Array, check_count
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term, expectations
 from ..data.tasks import Task

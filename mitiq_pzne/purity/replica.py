@@ -13,9 +13,8 @@ from ..data.common import Array
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task
-from .base import TO_Z, Counted, Gates, Recipe
+from .base import TO_Z, Counted, Gates, Recipe, SettingsEstimator
 from .readout import MIN_CONTRAST
-from .settings import SettingsEstimator
 from .shots import ShotTable, twirl_share
 from .values import Tally
 

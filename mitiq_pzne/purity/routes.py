@@ -33,7 +33,7 @@ from .appended import (
     repeats,
 )
 from .base import FloatRuns
-from .second_order import second_order_errors
+from .shots import second_order_errors
 
 _PREPARATIONS = [
     np.eye(2),

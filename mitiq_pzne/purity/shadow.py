@@ -11,13 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..data.checks import check_count
-from ..data.common import Array, Bits, Integers
+from ..data.common import Array, Bits, Integers, check_count
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
-from .base import Counted
+from .base import Counted, SettingsEstimator
 from .kernels import BYTE, overlaps
-from .settings import SettingsEstimator
 from .shots import ShotTable
 from .values import Tally
 

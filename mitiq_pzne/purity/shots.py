@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The shots of many circuits in one array, and the errors of their sums."""
+"""Holds the shots of many circuits, and the errors that come from them.
+
+The estimators in this folder build their statistical errors here.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,10 +15,21 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..data.common import Array, Bits, ErrorRows, Integers, Mask, sum_by
+from ..data.estimates import scale_pairs
 from ..data.samples import Samples
 from ..data.tasks import Task
 
 _DENSE_COLUMNS = 64  # up to here, a square matrix is cheaper than the rows
+
+# Errors that are kept exactly at one scale. All scales together then take
+# about 200 MB while they are sorted.
+_MOST_ENTRIES = 1_500_000
+# This many rows fix the standard error of any sum to about 4%.
+_LEAST_ROWS = 256
+
+# With more noisy components than this, the slopes hold that error reliably.
+_FEW = 6
+_TINY = 1e-300  # exact data would give 0 / 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,3 +177,99 @@ class Errors:
         # An equivalent square matrix frees the memory of the rows.
         variances, axes = np.linalg.eigh((matrix.T @ matrix).toarray())
         return (axes * np.sqrt(variances.clip(0))).T
+
+
+class OutcomeErrors:
+    """Each outcome's part in the shot noise of one scale's statistics.
+
+    Where outcomes times terms are too many to keep, outcomes are added
+    together at random, with random signs. That keeps each covariance on
+    average, and each variance is kept exactly. No value is touched.
+
+    Args:
+        errors: Where they go.
+        outcomes: How many there are.
+        columns: That of each term.
+        entries: How many outcomes all the terms have together.
+
+    Attributes:
+        variances: Those of the terms, from what was added so far.
+    """
+
+    def __init__(
+        self, errors: Errors, outcomes: int, columns: Integers, entries: int
+    ) -> None:
+        self._errors, self._columns = errors, columns
+        self.variances = np.zeros(len(columns))
+        kept = outcomes
+        if entries > _MOST_ENTRIES:
+            kept = min(max(_MOST_ENTRIES // len(columns), _LEAST_ROWS), kept)
+        self._rows, self._is_exact = errors.reserve(kept), kept == outcomes
+        if not self._is_exact:
+            rng = np.random.default_rng(0)  # the same data, the same errors
+            self._targets = rng.permutation(outcomes) % kept
+            self._signs = rng.choice([-1.0, 1.0], outcomes)
+            self._merged = np.zeros(len(columns) * kept)
+
+    def add_terms(
+        self, terms: Integers, outcomes: Integers, errors: Array
+    ) -> None:
+        """Takes some of them, as terms × outcomes. ``close`` must follow."""
+        self.variances[terms] += np.einsum("to,to->t", errors, errors)
+        if self._is_exact:
+            self._put(terms, outcomes, errors)
+            return
+        places = terms[:, None] * len(self._rows) + self._targets[outcomes]
+        signed = errors * self._signs[outcomes]
+        np.add.at(self._merged, places.ravel(), signed.ravel())
+
+    def close(self) -> None:
+        """Hands on the terms' errors, once all are in."""
+        if not self._is_exact:
+            merged = self._merged.reshape(len(self._columns), -1)
+            terms, rows = map(np.arange, merged.shape)
+            self._put(terms, rows, _with_variances(merged, self.variances))
+            del self._merged
+
+    def add(self, column: int, errors: Array) -> None:
+        """Takes those of another statistic, one for each outcome."""
+        if not self._is_exact:
+            merged = np.bincount(self._targets, errors * self._signs)
+            errors = _with_variances(merged.astype(float), errors @ errors)
+        self._errors.add(self._rows, column, errors)
+
+    def _put(self, terms: Integers, rows: Integers, errors: Array) -> None:
+        self._errors.add(
+            np.tile(self._rows[rows], len(terms)),
+            np.repeat(self._columns[terms], len(rows)),
+            errors.ravel(),
+        )
+
+
+def _with_variances(errors: Array, variances: Array) -> Array:
+    squares = (errors**2).sum(axis=-1)
+    ratios = variances / np.where(squares > 0, squares, 1)
+    return errors * np.sqrt(ratios)[..., None]
+
+
+def second_order_errors(variances: Array) -> Array:
+    """Errors that the slopes of the products rᵢ·rⱼ of noisy vectors can miss.
+
+    The vectors of different scales are nearly parallel. So in combinations
+    such as |rᵢ − rⱼ|² the first-order errors cancel, and products of two
+    errors are what is left. Slopes taken at the measured vectors hold those
+    on average, but with few components, as on one qubit, they often hold
+    almost none, and the fit then trusts noise.
+
+    Args:
+        variances: Those of the vectors, as scales × components.
+
+    Returns:
+        One independent error a row, with a column for each of ``scale_pairs``.
+    """
+    left, right = scale_pairs(len(variances)).T
+    products = variances[left] * variances[right]
+    totals = products.sum(axis=1)
+    components = totals**2 / np.maximum((products**2).sum(axis=1), _TINY)
+    share = _FEW / np.maximum(components, _FEW)
+    return np.diag(np.sqrt(np.where(left == right, 2, 1) * totals * share))

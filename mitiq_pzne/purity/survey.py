@@ -13,9 +13,8 @@ import numpy as np
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task, WeightedTask
-from .base import Counted
+from .base import Counted, Room
 from .echo import Echo
-from .room import Room
 from .shadow import BASES, Shadow
 from .values import UNMEASURED_ERROR
 

@@ -13,13 +13,10 @@ from ..data.common import Array, Integers, sum_by
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
 from ..data.tasks import Task, WeightedTask
-from .base import Counted
+from .base import Counted, Room, SettingsEstimator
 from .kernels import transform
 from .readout import Readout
-from .room import Room
-from .second_order import second_order_errors
-from .settings import SettingsEstimator
-from .shots import ShotTable, twirl_share
+from .shots import ShotTable, second_order_errors, twirl_share
 from .values import Tally
 
 # A pilot tries the bases if it has this many shots for each, and gives them

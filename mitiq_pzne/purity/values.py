@@ -16,12 +16,10 @@ from ..data.common import Array, Integers
 from ..data.estimates import Estimates
 from ..data.paulis import AXIS, Term
 from ..data.tasks import WeightedTask
-from .base import Counted, CountsEstimator
+from .base import Counted, CountsEstimator, Room, Shares
 from .echo_pooling import unmeasured
-from .room import Room, Shares
 from .scores import Scorer
-from .shots import Errors, ShotTable, twirl_share
-from .sketch import OutcomeErrors
+from .shots import Errors, OutcomeErrors, ShotTable, twirl_share
 
 # The error of a term that no basis gave: it can be anywhere from −1 to 1.
 UNMEASURED_ERROR = 1.0

@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 
 from ..data.common import Record
 from ..data.paulis import PauliSum
-from ..execution.measurements import AnyMeasurements
+from ..execution.results import AnyMeasurements
 from ..inference.fitter import Fitter
 from ..inference.shared_fit import SharedFit
 from ..inference.summary import Summary

@@ -19,7 +19,7 @@ from ..data.common import Array
 from ..data.estimates import ConeData, Estimates, PurityRange
 from ..data.paulis import LETTERS, PauliSum, from_traces, localize
 from ..data.projectors import projected
-from ..execution.measurements import AnyMeasurements
+from ..execution.results import AnyMeasurements
 from ..inference.summary import Summary
 from ..purity.echo import COMPILED_AWAY
 

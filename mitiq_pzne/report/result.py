@@ -18,7 +18,7 @@ from ..circuits.observables import read_observable
 from ..data.alerts import warn
 from ..data.paulis import LETTERS, PauliSum, PauliSums, from_traces, to_term
 from ..inference.summary import Summary
-from ..planning.arguments import ObservableLike, ObservableList
+from ..planning.request import ObservableLike, ObservableList
 from .analysis import Analysis, FitOwner
 from .diagnostics import Diagnostics, diagnose
 from .plotting import plot_summary

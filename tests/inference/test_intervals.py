@@ -23,7 +23,7 @@ from mitiq_pzne.backends import CirqExecutor
 from mitiq_pzne.benchmarks import coverage
 from mitiq_pzne.benchmarks.sandia import read_series
 from mitiq_pzne.purity import Exact, Shadow
-from mitiq_pzne.purity.second_order import second_order_errors
+from mitiq_pzne.purity.shots import second_order_errors
 
 SCALES = np.array([1.0, 3.0, 5.0])
 

@@ -12,7 +12,7 @@ from support import density, expectation
 
 from mitiq_pzne import AutoPurityFactory, run_pzne
 from mitiq_pzne.backends import CirqExecutor
-from mitiq_pzne.purity import sketch
+from mitiq_pzne.purity import shots as sketch
 
 QUBITS = cirq.LineQubit.range(4)
 CIRCUIT = cirq.Circuit(

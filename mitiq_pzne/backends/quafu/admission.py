@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from ...data.cost import Cost
+from ...data.limits import Cost
 from .chip import Chip
 from .errors import QuafuError
 from .service import JobItem, Quota, Service

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 from mitiq import QPROGRAM
 
 from ...data.alerts import warn
-from ...data.checks import check_count
+from ...data.common import check_count
 from ...data.limits import Limits
 from ...data.samples import Samples
 from ...execution.device import Device, Tickets

@@ -15,9 +15,8 @@ import numpy as np
 from mitiq.cdr import generate_training_circuits
 
 from ...circuits.frontend import Layers, Op
-from ...data.common import Array
+from ...data.common import Array, draw_seed
 from ...data.paulis import LETTERS
-from ...data.seeds import draw_seed
 from ..channels import GROUND
 from ..engines import PauliVectors
 from ..frames import ideal_steps

@@ -17,7 +17,7 @@ from mitiq.zne.scaling import fold_gates_at_random
 from scipy.stats import gmean
 
 from ...circuits.frontend import ScaleNoise
-from ...planning.arguments import make_request
+from ...planning.request import make_request
 from ...report.result import PZNEResult
 from ..comparison import (
     PZNE,

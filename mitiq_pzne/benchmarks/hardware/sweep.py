@@ -15,7 +15,7 @@ import numpy as np
 
 from ...data.common import Array
 from ...data.estimates import ConeData
-from ...factories.purity_factories import AutoPurityFactory
+from ...factories import AutoPurityFactory
 from ..comparison import RAW, mitiq_fits
 from ..report import Report, Row, Rows, run_jobs
 from ..scoring import Z_95, by_method

@@ -29,10 +29,10 @@ from mitiq_pzne.backends.qiskit_estimator import (
 )
 from mitiq_pzne.backends.qiskit_options import Calibration
 from mitiq_pzne.data.paulis import PauliSum
-from mitiq_pzne.execution.calibrated import Calibrated, CalibratedFloats
 from mitiq_pzne.execution.device import Tickets
 from mitiq_pzne.execution.journal import read_journal
-from mitiq_pzne.planning.arguments import make_request
+from mitiq_pzne.execution.numbers import Calibrated, CalibratedFloats
+from mitiq_pzne.planning.request import make_request
 
 # The values here have no shot noise, though shots are named.
 pytestmark = pytest.mark.filterwarnings("ignore::mitiq_pzne.PZNEWarning")

@@ -19,7 +19,7 @@ from qiskit_ibm_runtime.fake_provider import FakeLimaV2, FakeManilaV2
 from mitiq_pzne import run_pzne
 from mitiq_pzne.backends import QiskitExecutor
 from mitiq_pzne.backends.qiskit_jobs import Load, pack
-from mitiq_pzne.data.cost import Cost, ibm_cost
+from mitiq_pzne.data.limits import Cost, ibm_cost
 from mitiq_pzne.execution.device import Tickets
 
 from .stand_in import CHIP, INSTANCE, StandIn
