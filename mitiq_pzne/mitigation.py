@@ -17,7 +17,7 @@ from .circuits.frontend import ScaleNoise
 from .data.alerts import recording
 from .data.common import Record
 from .execution.calling import Caller, ExecutorLike
-from .execution.detection import FirstContact
+from .execution.detection import ResultDetector
 from .execution.journal import Journal, PathLike
 from .execution.kinds import kind_for
 from .execution.qiskit_estimator import is_estimator
@@ -25,7 +25,7 @@ from .execution.results import AnyMeasurements, Round
 from .execution.runner import Progress, Runner
 from .inference.fitter import Fitter
 from .planning.builder import Builder
-from .planning.experiment import Design
+from .planning.experiment import Experiment
 from .planning.request import (
     LightConeChoice,
     Measuring,
@@ -71,42 +71,52 @@ def measure(
             request = log.check_experiment(request.with_seed(log.seed))
         if device is not None:
             request = device.take_request(request)
-        if (design := log.design) is not None:
-            request = replace(request, scale_factors=design.scale_factors)
-            builder = Builder(request, design.estimator, design.capacity)
+        if (experiment := log.experiment) is not None:
+            request = replace(request, scale_factors=experiment.scale_factors)
+            builder = Builder(
+                request, experiment.estimator, experiment.capacity
+            )
             log.check_scaling(builder)
         else:
-            contact = FirstContact(request, caller)
+            detector = ResultDetector(request, caller)
             with recording() as raised:
-                builder, design = contact.first_round(purity_only)
-            design = _with_warnings(design, [*request.warnings, *raised])
+                builder, experiment = detector.first_round(purity_only)
+            experiment = _with_warnings(
+                experiment, [*request.warnings, *raised]
+            )
             if device is not None:
-                design = device.fit_round(request, design, 0)
-            log.set_design(builder, design, factory)
-            if contact.first_result is not None:
-                runner.keep_first(design, contact.first_result)
-        kind = kind_for(design)
+                experiment = device.fit_round(request, experiment, 0)
+            log.set_experiment(builder, experiment, factory)
+            if detector.first_result is not None:
+                runner.keep_first(experiment, detector.first_result)
+        kind = kind_for(experiment)
         while True:
             with recording() as raised:
                 try:
-                    runner.run(builder, design)
+                    runner.run(builder, experiment)
                 finally:
-                    is_news = not set(raised) <= set(design.warnings)
-                    design = _with_warnings(design, raised)
+                    is_news = not set(raised) <= set(experiment.warnings)
+                    experiment = _with_warnings(experiment, raised)
                     if is_news:
-                        log.set_design(builder, design, factory)
-            results = [log.results[i] for i in range(len(design.tasks))]
-            if design.final:
+                        log.set_experiment(builder, experiment, factory)
+            results = [log.results[i] for i in range(len(experiment.tasks))]
+            if experiment.final:
                 break
             with log.judging():
-                last = Round(builder, design)
-                builder, design = kind.next_round(last, results, caller.limits)
+                last = Round(builder, experiment)
+                builder, experiment = kind.next_round(
+                    last, results, caller.limits
+                )
             if device is not None:
-                design = device.fit_round(request, design, len(results))
-            log.set_design(builder, design, factory)
-        design = _with_warnings(design, [*request.warnings, *on_opening])
+                experiment = device.fit_round(
+                    request, experiment, len(results)
+                )
+            log.set_experiment(builder, experiment, factory)
+        experiment = _with_warnings(
+            experiment, [*request.warnings, *on_opening]
+        )
         with log.judging():
-            yield kind.measurements(design, results)
+            yield kind.measurements(experiment, results)
 
 
 def _caller_for(executor: ExecutorLike, request: Request) -> Caller:
@@ -119,11 +129,13 @@ def _caller_for(executor: ExecutorLike, request: Request) -> Caller:
     return Caller(EstimatorDevice(executor, request))
 
 
-def _with_warnings(design: Design, raised: Iterable[str]) -> Design:
+def _with_warnings(
+    experiment: Experiment, raised: Iterable[str]
+) -> Experiment:
     """Adds warnings that were raised to those that the result will hold."""
     # The order is kept, and a text that was just raised replaces its copy.
-    warnings = {text: text for text in (*design.warnings, *raised)}
-    return replace(design, warnings=tuple(warnings.values()))
+    warnings = {text: text for text in (*experiment.warnings, *raised)}
+    return replace(experiment, warnings=tuple(warnings.values()))
 
 
 def request_for(

@@ -37,7 +37,7 @@ from .factories import AutoPurityFactory
 from .from_mitiq import as_factory, fill, from_json
 from .mitigation import request_for
 from .planning.builder import Builder
-from .planning.experiment import Design
+from .planning.experiment import Experiment
 from .planning.request import (
     LightConeChoice,
     Measuring,
@@ -77,17 +77,21 @@ class Plan(Sequence[Native], Generic[_Outcome]):
 
     def __init__(
         self,
-        design: Design,
+        experiment: Experiment,
         header: Header,
         builder: Builder | None,
         factory: Factory | None = None,
     ) -> None:
-        self._design, self._header, self._builder = design, header, builder
+        self._experiment, self._header, self._builder = (
+            experiment,
+            header,
+            builder,
+        )
         self._factory = factory  # the user's own, which the results will fill
         self._values: ParameterValues | None = None
 
     def __len__(self) -> int:
-        return len(self._design.tasks)
+        return len(self._experiment.tasks)
 
     @overload
     def __getitem__(self, index: int) -> Native: ...
@@ -100,7 +104,7 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         if isinstance(chosen, range):
             return [self[i] for i in chosen]
         builder = self._circuits()
-        circuit = builder.circuit(self._design, chosen)
+        circuit = builder.circuit(self._experiment, chosen)
         if self._values is None:
             return circuit
         return builder.request.frontend.bind(circuit, self._values)
@@ -110,14 +114,14 @@ class Plan(Sequence[Native], Generic[_Outcome]):
             raise ValueError(
                 "A loaded plan can combine results, but holds no circuits. To"
                 " get them again, repeat `construct_circuits` with the same"
-                f" arguments and seed={self._header.experiment.get('seed')}."
+                f" arguments and seed={self._header.identity.get('seed')}."
             )
         return self._builder
 
     @property
     def shots(self) -> tuple[int | None, ...]:
         """How often to run each circuit; ``None`` where no total was given."""
-        return tuple(task.shots for task in self._design.tasks)
+        return tuple(task.shots for task in self._experiment.tasks)
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -127,13 +131,13 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         its inverse. "readout", "reference" and
         "order" calibrate the readout, the replica test and the bit order.
         """
-        return tuple(task.role for task in self._design.tasks)
+        return tuple(task.role for task in self._experiment.tasks)
 
     @property
     def scale_factors(self) -> tuple[float | None, ...]:
         """The nominal scale of each circuit; ``None`` for calibration."""
-        factors = (*self._design.scale_factors, None)
-        return tuple(factors[task.scale] for task in self._design.tasks)
+        factors = (*self._experiment.scale_factors, None)
+        return tuple(factors[task.scale] for task in self._experiment.tasks)
 
     def bind(self, values: ParameterValues) -> Self:
         """The same plan with the circuit's parameters set.
@@ -154,11 +158,11 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         warning, since results may have been paid for that only it can read.
         """
         path, scaling = Path(path).expanduser(), self._circuits().fingerprint()
-        records = Contents(self._header, self._design, scaling).records()
+        records = Contents(self._header, self._experiment, scaling).records()
         new = b"".join(map(encode, records))
         old = read_file(path) if path.exists() else b""
         saved, _ = decode(old, str(path))
-        if saved.results or saved.tickets or saved.strays:
+        if saved.results or saved.job_records or saved.unmatched_results:
             raise FileExistsError(
                 f"{path} holds results. Choose another path."
             )
@@ -181,8 +185,8 @@ class Plan(Sequence[Native], Generic[_Outcome]):
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Reads a saved plan, to be combined with its results."""
-        header, design, _ = read_journal(path)
-        return cls(design, header, None)
+        header, experiment, _ = read_journal(path)
+        return cls(experiment, header, None)
 
     def __str__(self) -> str:
         """What the plan would cost, if run as it stands on an IBM device."""
@@ -192,9 +196,10 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         return f"{self!r}\n{cost}."
 
     def __repr__(self) -> str:
-        design = self._design
-        shots = f", {design.shots:,} shots" if design.shots else ""
-        return f"<Plan: {len(self)} circuits{shots}, {design.estimator.label}>"
+        experiment = self._experiment
+        shots = f", {experiment.shots:,} shots" if experiment.shots else ""
+        label = experiment.estimator.label
+        return f"<Plan: {len(self)} circuits{shots}, {label}>"
 
 
 class _Options(TypedDict, total=False):
@@ -270,11 +275,13 @@ def construct_circuits(
         light_cone,
     ).with_seed()
     kind = kind_named(request.estimator.reads) if request.estimator else COUNTS
-    builder, design = kind.first_round(request, Limits(), adaptive=False)
-    design = replace(design, warnings=(*request.warnings, *design.warnings))
+    builder, experiment = kind.first_round(request, Limits(), adaptive=False)
+    experiment = replace(
+        experiment, warnings=(*request.warnings, *experiment.warnings)
+    )
     # Found now, since the user may change the circuit before saving.
     header = Header(request.identity(), fitting.to_json())
-    return Plan(design, header, builder, factory)
+    return Plan(experiment, header, builder, factory)
 
 
 def combine_results(
@@ -296,7 +303,7 @@ def combine_results(
             "`plan` must come from construct_circuits, not be a"
             f" {type(plan).__name__}."
         )
-    measured = _measurements(plan._design, split(results))
+    measured = _measurements(plan._experiment, split(results))
     fitting = as_factory(
         factory or from_json(plan._header.factory), has_data=True
     )
@@ -304,16 +311,23 @@ def combine_results(
     return cast(_Outcome, fill(factory or plan._factory, result))
 
 
-def _measurements(design: Design, raws: list[object]) -> AnyMeasurements:
-    kind, asked = kind_for(design), [task.shots for task in design.tasks]
+def _measurements(
+    experiment: Experiment, raws: list[object]
+) -> AnyMeasurements:
+    kind, asked = (
+        kind_for(experiment),
+        [task.shots for task in experiment.tasks],
+    )
     if len(raws) != len(asked):
         raise ValueError(
             f"The plan has {len(asked)} circuits, but there are {len(raws)}"
             " results. Give one for each circuit, in the plan's order."
         )
     raws = list(map(unwrap, raws))
-    shows_order = any(t.role in ("order", "readout") for t in design.tasks)
-    is_ambiguous = design.indexing.little_endian and design.indexing.width > 1
+    shows_order = any(t.role in ("order", "readout") for t in experiment.tasks)
+    is_ambiguous = (
+        experiment.indexing.little_endian and experiment.indexing.width > 1
+    )
     if is_ambiguous and not shows_order and isinstance(raws[0], BitRows):
         raise ValueError(
             "A bare array does not say at which end qubit 0 is, and this plan"
@@ -324,7 +338,7 @@ def _measurements(design: Design, raws: list[object]) -> AnyMeasurements:
         raise ValueError(
             'Density matrices need a plan made with purity="exact".'
         )
-    results = [read_result(raw, design, i) for i, raw in enumerate(raws)]
+    results = [read_result(raw, experiment, i) for i, raw in enumerate(raws)]
     shots = [getattr(result, "shots", 0) for result in results]
     if Counter(shots) == Counter(asked) and shots != asked:
         raise ValueError(
@@ -332,7 +346,7 @@ def _measurements(design: Design, raws: list[object]) -> AnyMeasurements:
             f" Give them in the order of its circuits. {_KEPT}"
         )
     try:
-        return kind.measurements(design, results)
+        return kind.measurements(experiment, results)
     except ValueError as error:
         error.add_note(f"The results may also be another plan's. {_KEPT}")
         raise

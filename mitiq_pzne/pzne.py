@@ -343,23 +343,23 @@ def load_journal(
         What the call that wrote it returned: the result of ``run_pzne``, or
         the purity of ``estimate_purity``.
     """
-    header, design, contents = read_journal(path)
-    results, tasks = contents.results, len(design.tasks)
-    if not results and "device" not in header.experiment:
+    header, experiment, contents = read_journal(path)
+    results, tasks = contents.results, len(experiment.tasks)
+    if not results and "device" not in header.identity:
         raise ValueError(
             f"{path} is a saved plan, which holds no results. Give yours to"
             " `combine_results`, with `Plan.load` of this file."
         )
-    if len(results) < tasks or not design.final:
+    if len(results) < tasks or not experiment.final:
         raise ValueError(
             f"The journal {path} is unfinished: it has {len(results)} results"
-            f" of {'' if design.final else 'at least '}{tasks}. Repeat the"
+            f" of {'' if experiment.final else 'at least '}{tasks}. Repeat the"
             " call that wrote it, to resume."
         )
     ordered = [results[index] for index in range(tasks)]
-    measured = kind_for(design).measurements(design, ordered)
-    is_purity = header.factory is None and not design.observable.terms
-    if is_purity and len(design.scale_factors) == 1:
+    measured = kind_for(experiment).measurements(experiment, ordered)
+    is_purity = header.factory is None and not experiment.observable.terms
+    if is_purity and len(experiment.scale_factors) == 1:
         if factory is not None:
             raise ValueError(
                 f"The journal {path} holds a purity alone, so there is nothing"

@@ -17,7 +17,7 @@ from ..data.common import draw_seed
 from ..data.extras import require
 from ..data.limits import Limits
 from ..data.samples import Samples
-from ..execution.device import Tickets
+from ..execution.device import JobRecords
 from ..purity.kernels import BYTE
 from ..purity.readout import read_fidelities
 from .qiskit_target import Lowering, measured_bits
@@ -107,7 +107,7 @@ class AerExecutor(SeededDevice):
         self,
         circuits: Sequence["QuantumCircuit"],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
         """See ``Device.stream``."""
         lowered = self._lower(circuits)

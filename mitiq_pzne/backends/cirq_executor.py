@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from ..data.common import Array
 from ..data.limits import Limits
 from ..data.samples import Samples
-from ..execution.device import Tickets
+from ..execution.device import JobRecords
 from ..purity.kernels import transform
 from ..purity.readout import read_fidelities
 from .cirq_noise import ModelNoise
@@ -160,7 +160,7 @@ class CirqExecutor(SeededDevice):
         self,
         circuits: Sequence[QPROGRAM],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
         """See ``Device.stream``."""
         local = self._local = self._local or threading.local()
@@ -186,13 +186,13 @@ class CirqExecutor(SeededDevice):
     def _sample(self, marginals: list[_Marginal], shots: int) -> Samples:
         columns, counts = [], None
         for qubits, probabilities in marginals:
-            tally = self._rng.multinomial(shots, probabilities)
-            outcomes = np.flatnonzero(tally)
+            builder = self._rng.multinomial(shots, probabilities)
+            outcomes = np.flatnonzero(builder)
             if len(marginals) == 1:
-                counts = tally[outcomes]
+                counts = builder[outcomes]
             else:
                 outcomes = self._rng.permutation(
-                    outcomes.repeat(tally[outcomes])
+                    outcomes.repeat(builder[outcomes])
                 )
             columns.append(
                 outcomes[:, None] >> np.arange(len(qubits))[::-1] & 1

@@ -20,10 +20,10 @@ from ..data.extras import require
 from ..data.limits import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Cost, Limits
 from ..data.paulis import PauliSum, PauliSums, commuting_groups
 from ..data.projectors import MOST_EXPANDED, projected
-from ..execution.device import Tickets
+from ..execution.device import JobRecords
 from ..execution.numbers import Calibrated, most_float_calls
 from ..execution.qiskit_estimator import Estimator, EstimatorExecutor
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..planning.request import Request
 from .qiskit_jobs import Load, PrimitiveDevice, job_shots, log, pack
 from .qiskit_options import (
@@ -138,35 +138,35 @@ class EstimatorDevice(PrimitiveDevice[float]):
         return replace(request, shots=total)
 
     def fit_round(
-        self, request: Request, design: Design, start: int
-    ) -> Design:
+        self, request: Request, experiment: Experiment, start: int
+    ) -> Experiment:
         """Lowers a round's shots until they pay for IBM's additions too.
 
         The tasks get the shots that will really be run, and the calibrations'
-        go to ``probe_shots``, so that the design's total is what is spent.
+        go to ``probe_shots``, so that the experiment's total is what is spent.
         """
         if self._backend is None:
-            return design
+            return experiment
         if start == 0:
             self._check_mitigation()
             self._state_total(request)
-        tasks = design.tasks[start:]
+        tasks = experiment.tasks[start:]
         if not tasks:
-            return design
+            return experiment
         planned = [task.shots for task in tasks]
         if request.shots:
             planned = self._within_budget([n or 0 for n in planned])
         loads = list(map(self._shot_load, planned))
         fitted = [t._replace(shots=n.shots) for t, n in zip(tasks, loads)]
         added = self._cost(loads) - sum(load.shots for load in loads)
-        design = replace(
-            design,
-            tasks=(*design.tasks[:start], *fitted),
-            probe_shots=design.probe_shots + added,
+        experiment = replace(
+            experiment,
+            tasks=(*experiment.tasks[:start], *fitted),
+            probe_shots=experiment.probe_shots + added,
         )
-        if request.shots and design.shots > request.shots:
-            raise self._too_few(request.shots, design.shots)
-        return design
+        if request.shots and experiment.shots > request.shots:
+            raise self._too_few(request.shots, experiment.shots)
+        return experiment
 
     def _within_budget(self, planned: list[int]) -> list[int | None]:
         """Scales shots down, in whole steps, to cost at most their sum."""
@@ -232,12 +232,12 @@ class EstimatorDevice(PrimitiveDevice[float]):
         self,
         circuits: Sequence["QuantumCircuit"],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, float]]:
         """See ``PrimitiveDevice.stream``."""
         self._check_mitigation()
         self._draws = []
-        yield from super().stream(circuits, shots, tickets)
+        yield from super().stream(circuits, shots, job_records)
         draws = self._draws
         if not self._has_warned and any(
             draw in draws[:i] for i, draw in enumerate(draws)

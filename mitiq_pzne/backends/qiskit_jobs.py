@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from ..data.common import Record
 from ..data.limits import IBM_SHOTS_A_JOB, Cost
-from ..execution.device import BaseDevice, Tickets
+from ..execution.device import BaseDevice, JobRecords
 from .qiskit_options import changed_options
 from .qiskit_target import Lowering, check_fits
 
@@ -195,7 +195,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
         self,
         circuits: Sequence["QuantumCircuit"],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, _Result]]:
         """Checks and sends the circuits not yet sent, and yields results.
 
@@ -203,13 +203,15 @@ class PrimitiveDevice(BaseDevice[_Result]):
         """
         lowered = self._lower(circuits)
         loads = list(map(self._load, lowered, shots))
-        sent, unsent, failures = self._reattach(len(circuits), tickets)
+        sent, unsent, failures = self._reattach(len(circuits), job_records)
         jobs = pack({i: loads[i] for i in unsent}, self._job_size)
         self._state_cost([[loads[i] for i in job] for job in jobs])
         try:
             for positions in jobs:
                 asked = loads[positions[0]].asked
-                sent.append(self._submit(lowered, positions, asked, tickets))
+                sent.append(
+                    self._submit(lowered, positions, asked, job_records)
+                )
         except Exception as error:
             failures.append(error)
             if sent:  # The error itself may be hours away.
@@ -255,21 +257,23 @@ class PrimitiveDevice(BaseDevice[_Result]):
         circuits: Sequence["QuantumCircuit"],
         positions: Sequence[int],
         shots: int | None,
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> _SentJob:
-        """Sends one job. Until its id is known, its tickets hold ``None``."""
+        """Sends one job. Until its id is known, its records hold ``None``."""
         if self._service is None:
-            tickets = Tickets()  # There is nothing to find again later.
+            job_records = JobRecords()  # There is nothing to find again later.
         places = {position: index for index, position in enumerate(positions)}
-        tickets.put_all({position: {"job": None} for position in positions})
+        job_records.put_all(
+            {position: {"job": None} for position in positions}
+        )
         try:
             job = self._start([circuits[i] for i in positions], shots)
         except BaseException as error:
             if is_refusal(error):
-                tickets.put_all({p: {"state": "void"} for p in positions})
+                job_records.put_all({p: {"state": "void"} for p in positions})
             raise
         if self._service is not None:
-            tickets.put_all(
+            job_records.put_all(
                 {
                     p: {"job": job.job_id(), "index": i}
                     for p, i in places.items()
@@ -278,7 +282,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
         return _SentJob(job, places)
 
     def _reattach(
-        self, count: int, tickets: Tickets
+        self, count: int, job_records: JobRecords
     ) -> tuple[list[_SentJob], list[int], list[Exception]]:
         """Finds the jobs of an earlier run.
 
@@ -291,7 +295,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
         sent, unsent, failures = [], [], []
         by_job: dict[str | None, dict[int, int]] = {}
         for position in range(count):
-            note = tickets.get(position)
+            note = job_records.get(position)
             if note is None or note.get("state") == "void":
                 unsent.append(position)
             else:

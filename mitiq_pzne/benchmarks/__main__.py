@@ -12,6 +12,7 @@ import matplotlib
 
 from . import (
     accuracy,
+    baselines,
     coverage,
     devices,
     floats,
@@ -21,7 +22,6 @@ from . import (
     priors,
     speed,
 )
-from . import baselines as rivals
 from .report import Report
 from .suites import SUITES
 
@@ -34,7 +34,7 @@ _BENCHMARKS = {
     "headline": headline,
     "paper": paper,
     "priors": priors,
-    "rivals": rivals,
+    "rivals": baselines,
     "speed": speed,
 }
 _SHOTS = 600_000  # for each method in each run, as in the published figures
@@ -96,7 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 type=int,
                 default=min(os.cpu_count() or 1, _MOST_WORKERS),
             )
-        if module in (accuracy, devices, rivals):
+        if module in (accuracy, devices, baselines):
             _add_size_options(command)
         if module is hardware:
             command.add_argument(

@@ -13,7 +13,7 @@ import numpy as np
 from ..data.common import draw_seed
 from ..data.limits import Limits
 from ..data.samples import Samples
-from ..execution.device import Device, Tickets
+from ..execution.device import Device, JobRecords
 from ..factories import AutoPurityFactory
 from ..planning.request import PurityChoice
 from .channels import GROUPS
@@ -53,9 +53,9 @@ class _Metered(Device):
         self,
         circuits: Sequence[cirq.Circuit],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
-        return self._device.stream(circuits, shots, tickets)
+        return self._device.stream(circuits, shots, job_records)
 
 
 def run(

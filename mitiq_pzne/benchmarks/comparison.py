@@ -197,8 +197,8 @@ def compare_with_zne(
             if was_cut and light_cone == "auto":
                 request = replace(request, light_cone=True)
             for scales in _SCALES:
-                rival = replace(request, seed=draw_seed(rng, bits=63))
-                values, count = plain_values(rival, executor, scales)
+                baseline = replace(request, seed=draw_seed(rng, bits=63))
+                values, count = plain_values(baseline, executor, scales)
                 keep(mitiq_fits(scales, values, paulis.constant), count)
     return Comparison(
         ideal,
@@ -235,7 +235,9 @@ def plain_values(
     with measure(request, executor, progress=False) as measured:
         cones, constant = measured.by_cone(), measured.constant()
     totals = (measured_total(cones, scale) for scale in range(len(scales)))
-    return [constant + value for value, _ in totals], measured.design.circuits
+    return [
+        constant + value for value, _ in totals
+    ], measured.experiment.circuits
 
 
 def mitiq_fits(

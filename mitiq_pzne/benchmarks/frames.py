@@ -22,7 +22,7 @@ import numpy as np
 from ..backends.simulator import transfer_matrix
 from ..data.common import Array
 from ..data.samples import Samples
-from ..execution.device import Device, Tickets
+from ..execution.device import Device, JobRecords
 from ..purity.kernels import transform
 from .channels import (
     GROUND,
@@ -125,7 +125,7 @@ class FrameDevice(Device):
         self,
         circuits: Sequence[cirq.Circuit],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
         self._moments.clear()
         swings = self._noise.swings

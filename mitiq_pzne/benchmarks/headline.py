@@ -14,7 +14,7 @@ from matplotlib.ticker import NullFormatter
 
 from .channels import FAITHFUL, MIS_SCALED
 from .report import Report, Row
-from .scoring import Gain, best_rival, mean_gain
+from .scoring import Gain, best_baseline, mean_gain
 from .suites import SUITES
 
 _SHOTS, _QUBITS = 600_000, "2-4"  # what each figure holds fixed
@@ -36,7 +36,8 @@ def read(folder: Path) -> dict[tuple[str, int], _Gains]:
                     rmse = {"rmse": float(row["rmse"])}
                     by_noise[row["noise"]].append(row | rmse)
             found[qubits, int(row["shots"])] = {
-                noise: best_rival(rows)[1] for noise, rows in by_noise.items()
+                noise: best_baseline(rows)[1]
+                for noise, rows in by_noise.items()
             }
     return found
 

@@ -15,7 +15,7 @@ from ..backends.cirq_executor import CirqExecutor
 from ..data.common import Array, draw_seed
 from ..data.paulis import LETTERS
 from ..data.samples import Samples
-from ..execution.device import Device, Tickets
+from ..execution.device import Device, JobRecords
 from .channels import (
     MIS_SCALING,
     READOUT,
@@ -130,7 +130,7 @@ class NoisyDevice(Device):
         self,
         circuits: Sequence[cirq.Circuit],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
         if self._family in ("dearer", "cheaper", "dephasing"):
             circuits = _with_copies_tagged(circuits)
@@ -143,7 +143,7 @@ class NoisyDevice(Device):
             batch = executor.stream(
                 [circuits[i] for i in period],
                 [shots[i] for i in period],
-                tickets,
+                job_records,
             )
             yield from ((int(period[i]), samples) for i, samples in batch)
 

@@ -21,7 +21,7 @@ from ..backends.cirq_executor import CirqExecutor
 from ..data.common import Array
 from ..data.estimates import ConeData, Estimates
 from ..data.tasks import Cone, Task
-from ..execution.device import Tickets
+from ..execution.device import JobRecords
 from ..factories import AutoPurityFactory, PurityExpFactory, PurityFactory
 from ..purity.base import TO_Z, Counted
 from ..purity.readout import Readout
@@ -157,7 +157,9 @@ def tomography(
     batch = circuits * repeats
     results = [
         samples
-        for _, samples in device.stream(batch, [each] * len(batch), Tickets())
+        for _, samples in device.stream(
+            batch, [each] * len(batch), JobRecords()
+        )
     ]
     readout = Readout(
         (0, 1), READOUT if on_chip else np.ones((2, 2)), np.zeros((2, 2))

@@ -90,17 +90,17 @@ def mean_gain(gains: Sequence[Gain]) -> Gain:
     return Gain(float(gmean(values)), error)
 
 
-def best_rival(rows: Rows) -> tuple[str, Gain]:
+def best_baseline(rows: Rows) -> tuple[str, Gain]:
     """Finds Mitiq's best factory in hindsight, and pZNE's gain over it."""
     rmse = by_method(rows, "rmse")
-    rivals = [method for method in rmse if method not in (PZNE, RAW)]
-    best = min(rivals, key=lambda method: gmean(rmse[method]))
+    baselines = [method for method in rmse if method not in (PZNE, RAW)]
+    best = min(baselines, key=lambda method: gmean(rmse[method]))
     return best, gain(rmse[best], rmse[PZNE])
 
 
 def summarize(name: str, rows: Rows) -> Row:
     """Condenses the rows of one kind of noise into one line of a table."""
-    rmse, (best, gained) = by_method(rows, "rmse"), best_rival(rows)
+    rmse, (best, gained) = by_method(rows, "rmse"), best_baseline(rows)
     runs, coverage, stderr, circuits = (
         by_method(rows, column)[PZNE]
         for column in ("runs", "coverage", "stderr", "circuits")

@@ -24,7 +24,7 @@ import numpy as np
 from mitiq import zne
 from mitiq.zne.scaling import fold_gates_at_random
 
-from ..execution.device import Tickets
+from ..execution.device import JobRecords
 from ..factories import AutoPurityFactory
 from ..plan import construct_circuits
 from ..pzne import run_pzne
@@ -191,7 +191,7 @@ def _our_share(
 
     def execute(circuit: cirq.Circuit, shots: int) -> dict[str, int]:
         start = process_time()
-        ((_, samples),) = device.stream([circuit], [shots], Tickets())
+        ((_, samples),) = device.stream([circuit], [shots], JobRecords())
         counts = samples.to_counts()
         inside.append(process_time() - start)
         return counts

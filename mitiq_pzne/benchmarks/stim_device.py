@@ -15,7 +15,7 @@ import numpy as np
 from ..data.common import Array, draw_seed
 from ..data.extras import require
 from ..data.samples import Samples
-from ..execution.device import Device, Tickets
+from ..execution.device import Device, JobRecords
 from .channels import READOUT, Noise, Pair, copies, is_inverse, numbers
 
 _PAULIS = ("I", "X", "Y", "Z")
@@ -44,7 +44,7 @@ class StimDevice(Device):
         self,
         circuits: Sequence[cirq.Circuit],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
         self._compiled.clear()  # the ids of moments hold only for one batch
         swings = self._noise.swings

@@ -111,7 +111,9 @@ class QiskitFrontend(Frontend):
                     depth[q] = level + 1
         return [layers[level] for level in range(len(layers))]
 
-    def _place(self, recipe: GateList, qubits: tuple[int, ...]) -> list[Op]:
+    def _place(
+        self, prepare_and_measure: GateList, qubits: tuple[int, ...]
+    ) -> list[Op]:
         return [
             self.move(
                 Op(
@@ -119,7 +121,7 @@ class QiskitFrontend(Frontend):
                 ),
                 tuple(qubits[i] for i in positions),
             )
-            for gate, positions in recipe
+            for gate, positions in prepare_and_measure
         ]
 
     def _translate(self, gate: cirq.Gate, qubits: tuple[int, ...]) -> list[Op]:
@@ -132,22 +134,29 @@ class QiskitFrontend(Frontend):
                 own = [op for op in ops if op.native.name in PAIR_ROTATIONS]
             here = [op for op in own if {*op.qubits} == {*qubits}]
             if own and (self._gate_set.basis or own[0].native.name == "cx"):
-                recipe = self._gate_set.entangle(
+                prepare_and_measure = self._gate_set.entangle(
                     (here or own)[0].native.operation
                 )
-                return self._place(recipe, here[0].qubits if here else qubits)
+                return self._place(
+                    prepare_and_measure, here[0].qubits if here else qubits
+                )
         return self._place(self._gate_set.write(gate), qubits)
 
     def _invert(self, op: Op) -> list[Op]:
-        recipe = self._inverse_recipe(op.native)
-        if len(recipe) == 1:
+        prepare_and_measure = self._inverse_recipe(op.native)
+        if len(prepare_and_measure) == 1:
             return [
                 Op(
-                    CircuitInstruction(recipe[0][0], op.native.qubits),
+                    CircuitInstruction(
+                        prepare_and_measure[0][0], op.native.qubits
+                    ),
                     op.qubits,
                 )
             ]
-        ops, middle = self._place(recipe, op.qubits), len(recipe) // 2
+        ops, middle = (
+            self._place(prepare_and_measure, op.qubits),
+            len(prepare_and_measure) // 2,
+        )
         return [o._replace(dressing=i != middle) for i, o in enumerate(ops)]
 
     def _inverse_recipe(self, item: CircuitInstruction) -> GateList:

@@ -158,12 +158,14 @@ class GateSet:
         Only the ``inverse()`` of Qiskit's own gates is taken on trust.
         """
         is_qiskits = is_from_library(gate)
-        recipe = self.invert(gate) if is_qiskits else self._invert_custom(gate)
-        if gate.label is not None and len(recipe) == 1:
-            labelled = recipe[0][0].to_mutable()
+        prepare_and_measure = (
+            self.invert(gate) if is_qiskits else self._invert_custom(gate)
+        )
+        if gate.label is not None and len(prepare_and_measure) == 1:
+            labelled = prepare_and_measure[0][0].to_mutable()
             labelled.label = gate.label
-            return [(labelled, recipe[0][1])]
-        return recipe
+            return [(labelled, prepare_and_measure[0][1])]
+        return prepare_and_measure
 
     def _invert_custom(self, gate: Gate) -> GateList:
         """Prefers the gate itself, since a target knows no other name."""
@@ -181,8 +183,8 @@ class GateSet:
                 own = [(inverse, positions)]
         if own and own[0][0].name in self._names:
             return own
-        if recipe := self._between_paulis(gate) or own:
-            return recipe
+        if prepare_and_measure := self._between_paulis(gate) or own:
+            return prepare_and_measure
         if gate.is_parameterized():
             raise ValueError(
                 f"The gate '{gate.name}' has no correct inverse, so it cannot"

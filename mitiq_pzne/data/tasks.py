@@ -64,7 +64,7 @@ class Block(NamedTuple):
 
     @property
     def places(self) -> tuple[int, ...]:
-        """The qubit at each position of a ``Recipe``."""
+        """The qubit at each position of a ``PrepareAndMeasure``."""
         return *self.qubits, *self.replica_qubits, *self.unread_qubits
 
 

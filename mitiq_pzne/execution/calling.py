@@ -14,7 +14,7 @@ from mitiq import QPROGRAM, Executor
 from ..data.limits import Limits
 from .containers import Unusable, split, unwrap
 from .counts import COUNTS
-from .device import AnyDevice, Tickets
+from .device import AnyDevice, JobRecords
 from .kinds import KINDS, kind_of
 from .numbers import FLOAT
 from .qiskit_estimator import Estimator, EstimatorExecutor, is_estimator
@@ -165,7 +165,7 @@ class Caller:
         options = {} if shots is None else {"shots": shots}
         if self.device is not None:
             each = [shots] * len(circuits)
-            done = dict(self.device.stream(circuits, each, Tickets()))
+            done = dict(self.device.stream(circuits, each, JobRecords()))
             return [done[i] for i in range(len(circuits))]
         results: object
         if isinstance(executor, Executor):

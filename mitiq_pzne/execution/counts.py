@@ -25,8 +25,8 @@ from ..data.tasks import Cone, Task
 from ..inference.auto import chance_faithful
 from ..planning import rounds
 from ..planning.choosing import counts_builder
-from ..planning.experiment import Design
-from ..planning.pilot import rescaled, shares_for_echo, shares_from_pilot
+from ..planning.experiment import Experiment
+from ..planning.pilot import fractions_for_echo, fractions_from_pilot, rescaled
 from ..planning.request import Request
 from ..purity.base import Counted, EchoShots
 from ..purity.readout import Readout
@@ -126,9 +126,11 @@ def _bitstring(key: object, width: int, little_endian: bool) -> str:
 class CountedShots(Measurements[Samples]):
     """The results of an executor that returns bitstrings."""
 
-    def __init__(self, design: Design, results: Sequence[Samples]) -> None:
-        super().__init__(design, results)
-        runs = list(zip(design.tasks, results))
+    def __init__(
+        self, experiment: Experiment, results: Sequence[Samples]
+    ) -> None:
+        super().__init__(experiment, results)
+        runs = list(zip(experiment.tasks, results))
         self._reversed = self._is_mirrored(
             sum(
                 _mirror_score(task, samples)
@@ -138,11 +140,11 @@ class CountedShots(Measurements[Samples]):
         )
         self._calibration, notes = calibrate(
             [(t, self._ordered(s)) for t, s in runs if t.role == "readout"],
-            design.blocks,
-            design.routing,
+            experiment.blocks,
+            experiment.routing,
         )
         self.notes += notes
-        if (ratio := shot_ratio(design.tasks, results)) != 1:
+        if (ratio := shot_ratio(experiment.tasks, results)) != 1:
             self.notes.append(
                 f"The executor ran {ratio:.1%} of the shots asked for."
             )
@@ -151,10 +153,10 @@ class CountedShots(Measurements[Samples]):
 
     @property
     def shots(self) -> int:
-        return self.design.probe_shots + sum(s.shots for s in self.results)
+        return self.experiment.probe_shots + sum(s.shots for s in self.results)
 
     def warnings(self) -> list[str]:
-        runs = zip(self.design.tasks, self.results)
+        runs = zip(self.experiment.tasks, self.results)
         tasks, results = zip(*(run for run in runs if run[0].used))
         found = [*super().warnings(), *delivery_warnings(tasks, results)]
         if agree_too_well(tasks, results):
@@ -163,7 +165,10 @@ class CountedShots(Measurements[Samples]):
 
     def readout(self, qubits: Sequence[int]) -> Readout:
         """The calibrated or given readout error; none if it is off."""
-        given, width = self.design.fidelities or {}, self.design.indexing.width
+        given, width = (
+            self.experiment.fidelities or {},
+            self.experiment.indexing.width,
+        )
         rows = [
             self._calibration.get(q)
             # A replica with no fidelities of its own takes its original's.
@@ -187,7 +192,7 @@ class CountedShots(Measurements[Samples]):
         return samples
 
     def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
-        design, block = self.design, self.design.blocks[cone.block]
+        experiment, block = self.experiment, self.experiment.blocks[cone.block]
         tables = self._tables_of(cone.block)
         if cone.qubits != block.qubits:
             columns = [block.qubits.index(q) for q in cone.qubits]
@@ -199,13 +204,15 @@ class CountedShots(Measurements[Samples]):
             if task.role == "echo"
         ]
         runs = Counted(tables, readout, cone, self._planned(cone), echoes)
-        return design.estimator.estimate(runs, terms, len(cone.qubits))
+        return experiment.estimator.estimate(runs, terms, len(cone.qubits))
 
     def _echo_shots(self, task: Task, samples: Samples) -> EchoShots:
         samples = self._ordered(samples)
-        width = len(self.design.blocks[task.block].qubits)
+        width = len(self.experiment.blocks[task.block].qubits)
         bits = np.zeros((len(samples.counts), width), np.uint8)
-        bits[:, list(self.design.recipe(task).measured or ())] = samples.bits
+        bits[
+            :, list(self.experiment.prepare_and_measure(task).measured or ())
+        ] = samples.bits
         return EchoShots(task, bits, samples.counts)
 
     def _tables_of(self, block: int) -> dict[int, ShotTable]:
@@ -240,14 +247,14 @@ class _Counts(ResultKind[Samples]):
     def recognises(self, raw: object) -> bool:
         return holds_bitstrings(raw)
 
-    def read(self, raw: object, design: Design, task: Task) -> Samples:
-        block = design.blocks[task.block]
+    def read(self, raw: object, experiment: Experiment, task: Task) -> Samples:
+        block = experiment.blocks[task.block]
         positions: Sequence[int] = range(len(block.qubits))
         if block.replica_qubits or task.role == "echo":
-            positions = design.recipe(task).measured or ()
+            positions = experiment.prepare_and_measure(task).measured or ()
         width = len(positions)
-        samples = to_samples(raw, width, design.indexing.little_endian)
-        if width < samples.width == design.indexing.width > max(positions):
+        samples = to_samples(raw, width, experiment.indexing.little_endian)
+        if width < samples.width == experiment.indexing.width > max(positions):
             # The executor measured every qubit.
             samples = samples.select([block.places[i] for i in positions])
         if samples.width != width:
@@ -260,9 +267,11 @@ class _Counts(ResultKind[Samples]):
         return {"counts": result.to_counts()}
 
     def from_record(
-        self, record: Record, design: Design, task: Task
+        self, record: Record, experiment: Experiment, task: Task
     ) -> Samples:
-        return self.read(Samples.from_counts(record["counts"]), design, task)
+        return self.read(
+            Samples.from_counts(record["counts"]), experiment, task
+        )
 
     def first_round(
         self,
@@ -281,32 +290,38 @@ class _Counts(ResultKind[Samples]):
             notes += (_DEFAULT_SHOTS.format(limits.default_shots),)
             request = replace(request, shots=limits.default_shots, notes=notes)
         builder = counts_builder(request, limits)
-        kept = reserve(builder.design.capacity is not None) if reserve else 0
-        design = replace(builder.design, probe_shots=kept)
+        kept = (
+            reserve(builder.experiment.capacity is not None) if reserve else 0
+        )
+        experiment = replace(builder.experiment, probe_shots=kept)
         plan = rounds.first_round if adaptive else rounds.main_round
-        design = plan(builder, design, limits)
-        return Round(builder, replace(design, probe_shots=0))
+        experiment = plan(builder, experiment, limits)
+        return Round(builder, replace(experiment, probe_shots=0))
 
     def next_round(
         self, last: Round, results: Sequence[Samples], limits: Limits
     ) -> Round:
-        builder, design = last
-        plain = design.set_aside(lambda task: task.role == "echo")
+        builder, experiment = last
+        plain = experiment.set_aside(lambda task: task.role == "echo")
         pilot = CountedShots(replace(plain, estimator=ValuesOnly()), results)
-        (values,), (cone,) = pilot.by_cone(), design.cones
+        (values,), (cone,) = pilot.by_cone(), experiment.cones
         readout, bases = pilot.readout(cone.qubits), pilot.pilot_bases()
-        shares = shares_from_pilot(design, values, readout, bases)
-        if design.estimator.echoes:
-            (echoed,) = CountedShots(design, results).by_cone()
-            shares = shares_for_echo(echoed, shares, chance_faithful(echoed))
-        builder, design = rescaled(builder, design, shares.decay or 0)
-        design = rounds.main_round(builder, design, limits, shares)
-        return Round(builder, design)
+        fractions = fractions_from_pilot(experiment, values, readout, bases)
+        if experiment.estimator.echoes:
+            (echoed,) = CountedShots(experiment, results).by_cone()
+            fractions = fractions_for_echo(
+                echoed, fractions, chance_faithful(echoed)
+            )
+        builder, experiment = rescaled(
+            builder, experiment, fractions.decay or 0
+        )
+        experiment = rounds.main_round(builder, experiment, limits, fractions)
+        return Round(builder, experiment)
 
     def measurements(
-        self, design: Design, results: Sequence[Samples]
+        self, experiment: Experiment, results: Sequence[Samples]
     ) -> CountedShots:
-        return CountedShots(design, results)
+        return CountedShots(experiment, results)
 
 
 COUNTS = _Counts()

@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..circuits.frontend import Frame
 from ..data.limits import UNLIMITED
 from ..data.tasks import Task, order_pattern
-from ..planning.builder import ALONE, cuts
+from ..planning.builder import ALONE, subcircuits
 from ..planning.choosing import matrix_builder
 from ..planning.request import Request
 from .calling import Caller
@@ -37,7 +37,7 @@ _NOT_A_TUPLE = (
 )
 
 
-class FirstContact:
+class ResultDetector:
     """The start of a run. Every argument is checked before the first call.
 
     An executor's annotation only says what to try first. What comes back from
@@ -65,13 +65,13 @@ class FirstContact:
                 " `shots`."
             )
         if request.observable is None and not purity_only:
-            builder, design = self._expecting_numbers()
+            builder, experiment = self._expecting_numbers()
         else:
-            builder, design = self._expecting_states()
-        design = replace(
-            design, probes=self._probes, probe_shots=self._probe_shots
+            builder, experiment = self._expecting_states()
+        experiment = replace(
+            experiment, probes=self._probes, probe_shots=self._probe_shots
         )
-        return Round(builder, design)
+        return Round(builder, experiment)
 
     def _expecting_numbers(self) -> Round:
         promised = self._caller.promised
@@ -90,7 +90,7 @@ class FirstContact:
         if request.estimator and request.estimator.reads == MATRIX.name:
             if self._caller.device is not None:
                 raise ValueError(_NOT_EXACT)
-            capacity = matrix_builder(request).design.capacity
+            capacity = matrix_builder(request).experiment.capacity
             if COUNTS.recognises(raw := self._probe(capacity, measured=False)):
                 raise ValueError(_NOT_EXACT)
             return self._round_for(raw)
@@ -101,7 +101,7 @@ class FirstContact:
             not request.estimator or request.estimator.for_matrices()
         )
         if promised is MATRIX and fits_matrices:
-            capacity, raw = matrix_builder(request).design.capacity, None
+            capacity, raw = matrix_builder(request).experiment.capacity, None
             with suppress(Exception):  # the annotation may be wrong
                 raw = self._probe(capacity, measured=False)
             if MATRIX.recognises(raw):
@@ -124,10 +124,10 @@ class FirstContact:
                 " result, an array of shots by bits, or a density matrix."
             )
         kind.check(self._request)
-        builder, design = kind.first_round(self._request, self._limits)
+        builder, experiment = kind.first_round(self._request, self._limits)
         if kind is PAIR and not isinstance(raw, tuple):
-            design = replace(design, warnings=(_NOT_A_TUPLE,))
-        return Round(builder, design)
+            experiment = replace(experiment, warnings=(_NOT_A_TUPLE,))
+        return Round(builder, experiment)
 
     def _counts_round(self) -> Round:
         """Plans for counts, less the shots of the calls that come on top."""
@@ -153,12 +153,15 @@ class FirstContact:
 
     def _try_counts(self, planned: Round) -> object:
         """Runs a measured circuit: the plan's first, unless it is cut."""
-        builder, design = planned
-        is_cut, shots = design.capacity is not None, design.tasks[0].shots
+        builder, experiment = planned
+        is_cut, shots = (
+            experiment.capacity is not None,
+            experiment.tasks[0].shots,
+        )
         try:
             if is_cut:
                 return self._probe(ALONE, measured=True)
-            raw = self._caller.discover(builder.circuit(design, 0), shots)
+            raw = self._caller.discover(builder.circuit(experiment, 0), shots)
         except Exception:
             # Many density-matrix executors refuse a circuit with measurements.
             with suppress(Exception):
@@ -172,22 +175,22 @@ class FirstContact:
 
     def _confirmed(self, planned: Round, raw: object) -> Round:
         """Fits the plan for counts to the executor that gave ``raw``."""
-        builder, design = planned
-        is_packed = len(design.blocks) < len(design.cone_widths)
-        if design.capacity is None:
+        builder, experiment = planned
+        is_packed = len(experiment.blocks) < len(experiment.cone_widths)
+        if experiment.capacity is None:
             self.first_result = raw
-        elif is_packed and design.capacity == UNLIMITED:
+        elif is_packed and experiment.capacity == UNLIMITED:
             try:
                 self._probe(UNLIMITED, measured=True)
             except Exception:  # it cannot hold the cones side by side
                 self._limits = replace(self._limits, packed_qubits=1)
-                builder, design = self._counts_round()
+                builder, experiment = self._counts_round()
         if self._needs_order_test and hides_order(raw):
-            bits = order_pattern(len(design.blocks[0].qubits))
-            shots = design.tasks[0].shots and _PROBE_SHOTS
+            bits = order_pattern(len(experiment.blocks[0].qubits))
+            shots = experiment.tasks[0].shots and _PROBE_SHOTS
             task = Task("order", bits, shots=shots)
-            design = design.extend([task], design.final)
-        return Round(builder, design)
+            experiment = experiment.extend([task], experiment.final)
+        return Round(builder, experiment)
 
     def _probe(self, capacity: int | None, measured: bool | None) -> object:
         """Runs the widest cut as it is, only to see what comes back.
@@ -198,7 +201,9 @@ class FirstContact:
                 measurements.
         """
         request, frontend = self._request, self._request.frontend
-        cut = max(cuts(request, capacity), key=lambda c: len(c.whole.qubits))
+        cut = max(
+            subcircuits(request, capacity), key=lambda c: len(c.whole.qubits)
+        )
         qubits = tuple(sorted(cut.whole.qubits))
         everything = tuple(range(frontend.indexing.width))
         frame = Frame(

@@ -15,13 +15,13 @@ from ..circuits.frontend import Native
 from ..data.common import MAX_SHOTS_EACH, Record, check_count
 from ..data.limits import Limits
 from ..data.samples import Samples
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..planning.request import Request
 
 _Result = TypeVar("_Result")
 
 
-class Tickets:
+class JobRecords:
     """Notes on the circuits of one batch that are in a queue, by position.
 
     A note is a small JSON object, such as a task id. With a journal it is on
@@ -86,10 +86,10 @@ class BaseDevice(ABC, Generic[_Result]):
         return request
 
     def fit_round(
-        self, request: Request, design: Design, start: int
-    ) -> Design:
+        self, request: Request, experiment: Experiment, start: int
+    ) -> Experiment:
         """Fits the shots of a new round, from task ``start``, to its costs."""
-        return design
+        return experiment
 
     def announce(self, circuits: int) -> None:
         """Hears how many new circuits a plan needs, before any is sent."""
@@ -102,14 +102,14 @@ class BaseDevice(ABC, Generic[_Result]):
         self,
         circuits: Sequence[Native],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, _Result]]:
         """Runs the circuits, submitting them in the order given.
 
         Args:
             circuits: Circuits with final measurements.
             shots: Shots for each circuit; ``None`` is the device's own number.
-            tickets: Where to note queued tasks, and to find those of a run
+            job_records: Where to note queued tasks, and to find those of a run
                 that was interrupted.
 
         Yields:
@@ -151,7 +151,9 @@ class Device(BaseDevice[Samples]):
             return self([circuits], shots)[0]
         check_count("shots", shots, 1, MAX_SHOTS_EACH)
         self.announce(len(circuits))
-        done = dict(self.stream(circuits, [shots] * len(circuits), Tickets()))
+        done = dict(
+            self.stream(circuits, [shots] * len(circuits), JobRecords())
+        )
         return [
             to_measurement_result(done[i], circuit)
             for i, circuit in enumerate(circuits)

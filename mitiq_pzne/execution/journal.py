@@ -16,7 +16,7 @@ from ..circuits.identity import content_digest
 from ..data.alerts import warn
 from ..data.common import Record
 from ..planning.builder import Builder
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..planning.request import Request
 from . import storage, version1
 from .device import AnyDevice
@@ -26,7 +26,7 @@ from .records import (
     Header,
     decode,
     encode,
-    place_strays,
+    place_unmatched,
     rejected_body,
 )
 from .wrapped import WrappedDevice
@@ -77,9 +77,9 @@ class Journal:
         return self._contents.results
 
     @property
-    def tickets(self) -> dict[int, Record]:
+    def job_records(self) -> dict[int, Record]:
         """The latest note on each task that was sent to a queue."""
-        return self._contents.tickets
+        return self._contents.job_records
 
     def _locate(self, path: PathLike) -> Path:
         if not isinstance(path, str | os.PathLike):
@@ -112,12 +112,16 @@ class Journal:
 
     def _predates_options(self, contents: Contents) -> bool:
         """Tells whether an older release may have run this device for it."""
-        header, design, device = contents.header, contents.design, self._device
+        header, experiment, device = (
+            contents.header,
+            contents.experiment,
+            self._device,
+        )
         if header is None or header.version >= OPTIONS_VERSION:
             return False
-        if device is None or device.returns_counts or design is None:
+        if device is None or device.returns_counts or experiment is None:
             return True
-        return design.estimator.reads == "float"
+        return experiment.estimator.reads == "float"
 
     def _open(self, path: Path) -> None:
         self._file = file = storage.JournalFile(path)
@@ -136,10 +140,12 @@ class Journal:
         contents = self._contents
         if contents.header is None or b'"rejected":' in data:
             return False
-        saved = contents.header.experiment
+        saved = contents.header.identity
         return (
-            not (contents.results or contents.strays)
-            and all(t.get("state") == "void" for t in self.tickets.values())
+            not (contents.results or contents.unmatched_results)
+            and all(
+                t.get("state") == "void" for t in self.job_records.values()
+            )
             and all(
                 saved.get(key) == value
                 for key, value in self._identity.items()
@@ -150,7 +156,7 @@ class Journal:
     def _changed_options(self) -> list[str]:
         """Names the device's options that differ from those in the file."""
         assert self._contents.header is not None
-        saved = self._contents.header.experiment.get("options")
+        saved = self._contents.header.identity.get("options")
         current = self._identity.get("options")
         if not isinstance(saved, dict) or current is None:
             return []
@@ -176,13 +182,13 @@ class Journal:
         return identity
 
     @property
-    def design(self) -> Design | None:
-        return self._contents.design
+    def experiment(self) -> Experiment | None:
+        return self._contents.experiment
 
     @property
     def seed(self) -> int | None:
         header = self._contents.header
-        return header.experiment.get("seed") if header else None
+        return header.identity.get("seed") if header else None
 
     def check_experiment(self, request: Request) -> Request:
         """Refuses another experiment's file, and leaves it as it was.
@@ -192,7 +198,7 @@ class Journal:
         """
         if (header := self._contents.header) is None:
             return request
-        saved = header.experiment
+        saved = header.identity
         is_older = self._predates_options(self._contents)
         current = self._older_identity() if is_older else dict(self._identity)
         current["seed"] = request.seed
@@ -201,7 +207,9 @@ class Journal:
             # A function may well wrap the same simulator.
             del current["simulator"]
         if header.version == 1:
-            request, current = version1.reread(request, current, self.design)
+            request, current = version1.reread(
+                request, current, self.experiment
+            )
             is_wrapped = isinstance(self._device, WrappedDevice)
             if is_wrapped and saved.get("device") is None:
                 del current["device"]  # its writer did not look inside
@@ -233,27 +241,27 @@ class Journal:
                 " `journal` keeps a file for each experiment."
             )
 
-    def set_design(
-        self, builder: Builder, design: Design, factory: Record | None
+    def set_experiment(
+        self, builder: Builder, experiment: Experiment, factory: Record | None
     ) -> None:
         contents = self._contents
-        self._check_strays(design)
+        self._check_unmatched(experiment)
         is_new = contents.header is None
-        contents.design = design
+        contents.experiment = experiment
         self._builder, self._factory, self._is_own = builder, factory, True
         if self._file is not None:
-            place_strays(contents, str(self._file.path))
+            place_unmatched(contents, str(self._file.path))
             header = self._describe(builder)
             headers = [header.record()] if is_new else []
-            self._write([*headers, contents.design_record()], sync=True)
+            self._write([*headers, contents.experiment_record()], sync=True)
 
-    def _check_strays(self, design: Design) -> None:
-        """Results whose design was lost may only join the same one again."""
-        for record in self._contents.strays.values():
-            if record["task"] >= len(design.tasks):
-                fits = not design.final
+    def _check_unmatched(self, experiment: Experiment) -> None:
+        """Results whose experiment was lost may only join it again."""
+        for record in self._contents.unmatched_results.values():
+            if record["task"] >= len(experiment.tasks):
+                fits = not experiment.final
             else:
-                mark = self._contents.task_mark(design, record["task"])
+                mark = self._contents.task_mark(experiment, record["task"])
                 fits = record.get("of") == mark
             if not fits:
                 assert self._file is not None
@@ -287,8 +295,8 @@ class Journal:
         self._rejected.append((index, body))
         self._write([self._contents.task_record(index, body)], sync=False)
 
-    def add_tickets(self, notes: dict[int, Record]) -> None:
-        self.tickets.update(notes)
+    def add_job_records(self, notes: dict[int, Record]) -> None:
+        self.job_records.update(notes)
         records = [
             self._contents.task_record(index, {"ticket": note})
             for index, note in notes.items()
@@ -352,7 +360,8 @@ class Journal:
     def _explain(self, error: BaseException) -> None:
         """Makes sure that every result is kept, and tells the error where."""
         if not (
-            self._is_own and (self.results or self.tickets or self._rejected)
+            self._is_own
+            and (self.results or self.job_records or self._rejected)
         ):
             return
         file, count = self._file, len(self.results)
@@ -398,7 +407,7 @@ class Journal:
 _MEMORY = "this Python process's memory, so keep it running"
 
 
-def read_journal(path: PathLike) -> tuple[Header, Design, Contents]:
+def read_journal(path: PathLike) -> tuple[Header, Experiment, Contents]:
     """The contents of a journal or a saved plan. Takes no lock."""
     place = Path(path).expanduser()
     if place.is_dir():
@@ -407,9 +416,9 @@ def read_journal(path: PathLike) -> tuple[Header, Design, Contents]:
             " one of its files."
         )
     contents, _ = decode(storage.read_file(place), str(path))
-    if contents.header is None or contents.design is None:
+    if contents.header is None or contents.experiment is None:
         raise ValueError(
             f"{path} lists no circuits: it is empty, or that line was lost."
             " Repeat the call that wrote it, which keeps any results."
         )
-    return contents.header, contents.design, contents
+    return contents.header, contents.experiment, contents

@@ -4,7 +4,7 @@
 """The kinds of result that an executor can return, one type each."""
 
 from ..data.tasks import NO_SCALE
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..purity.base import KindName
 from .containers import Unusable, unwrap
 from .counts import COUNTS
@@ -26,9 +26,9 @@ def kind_named(name: KindName) -> AnyKind:
     return _BY_NAME[name]
 
 
-def kind_for(design: Design) -> AnyKind:
-    """The kind of result that a design's estimator works from."""
-    return _BY_NAME[design.estimator.reads]
+def kind_for(experiment: Experiment) -> AnyKind:
+    """The kind of result that an experiment's estimator works from."""
+    return _BY_NAME[experiment.estimator.reads]
 
 
 def describe(raw: object) -> str:
@@ -40,24 +40,24 @@ def describe(raw: object) -> str:
     return f"{words} of shape {shape}" if shape else words
 
 
-def read_result(raw: object, design: Design, index: int) -> object:
+def read_result(raw: object, experiment: Experiment, index: int) -> object:
     """The result of one task, checked and in the form of its kind.
 
     Raises:
         ValueError: Naming the circuit, if the result cannot be its own.
     """
-    task, kind = design.tasks[index], kind_for(design)
+    task, kind = experiment.tasks[index], kind_for(experiment)
     raw = unwrap(raw)
     try:
         if isinstance(raw, Unusable):
             raise ValueError(f"it is {raw.cause}")
         if not kind.recognises(raw):
             raise ValueError(f"it is {describe(raw)}, not {kind.description}")
-        return kind.read(raw, design, task)
+        return kind.read(raw, experiment, task)
     except ValueError as error:
         where: str = task.role
         if task.scale != NO_SCALE:
-            where += f" at scale {design.scale_factors[task.scale]:g}"
+            where += f" at scale {experiment.scale_factors[task.scale]:g}"
         raise ValueError(
             f"The result of circuit {index} ({where}) cannot be used: {error}."
         ) from None

@@ -20,7 +20,7 @@ from ..data.limits import Limits
 from ..data.paulis import Term
 from ..data.tasks import Block, Cone, Task
 from ..planning.choosing import matrix_builder
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..planning.matrices import first_instances, more_instances
 from ..planning.request import Request
 from ..purity.base import Matrices
@@ -38,36 +38,40 @@ _OPTIONS_UNUSED = (
 class DensityMatrices(Measurements[Matrix]):
     """The results of an executor that returns density matrices."""
 
-    def __init__(self, design: Design, results: Sequence[Matrix]) -> None:
-        super().__init__(design, results)
-        expected = design.indexing.little_endian
+    def __init__(
+        self, experiment: Experiment, results: Sequence[Matrix]
+    ) -> None:
+        super().__init__(experiment, results)
+        expected = experiment.indexing.little_endian
         score = sum(
             self._match(task, rho, not expected)
             - self._match(task, rho, expected)
-            for task, rho in zip(design.tasks, results)
+            for task, rho in zip(experiment.tasks, results)
             if task.role == "order"
         )
         self._reversed = expected != self._is_mirrored(score)
 
     def _match(self, task: Task, rho: Matrix, reverse: bool) -> float:
         """The chance of the prepared bits, in one order of the qubits."""
-        block, index = self.design.blocks[task.block], int(task.setting, 2)
+        block, index = self.experiment.blocks[task.block], int(task.setting, 2)
         return float(self._state(rho, block, reverse)[index, index].real)
 
     def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
-        block = self.design.blocks[cone.block]
+        block = self.experiment.blocks[cone.block]
         states = [
             (task, self._state(rho, block, self._reversed))
             for task, rho in self._runs[cone.block]
             if task.role != "order"
         ]
         runs = Matrices(states, cone, self._planned(cone))
-        return self.design.estimator.estimate(runs, terms, len(cone.qubits))
+        return self.experiment.estimator.estimate(
+            runs, terms, len(cone.qubits)
+        )
 
     def _state(self, rho: Matrix, block: Block, reverse: bool) -> Matrix:
         """The state of a block's qubits, the first most significant."""
         width = len(rho).bit_length() - 1
-        everything = range(self.design.indexing.width)
+        everything = range(self.experiment.indexing.width)
         present = next(
             qubits
             for qubits in (block.qubits, block.circuit_qubits, everything)
@@ -92,10 +96,10 @@ class _Matrices(ResultKind[Matrix]):
             return raw.ndim == 2
         return type(raw).__name__ == "DensityMatrix"
 
-    def read(self, raw: object, design: Design, task: Task) -> Matrix:
-        block, rho = design.blocks[task.block], np.array(raw)
+    def read(self, raw: object, experiment: Experiment, task: Task) -> Matrix:
+        block, rho = experiment.blocks[task.block], np.array(raw)
         widths = {len(block.qubits), len(block.circuit_qubits)}
-        widths.add(design.indexing.width)
+        widths.add(experiment.indexing.width)
         if rho.shape not in {(2**width, 2**width) for width in widths}:
             raise ValueError(
                 f"its shape is {rho.shape}, but the circuit has {min(widths)}"
@@ -117,35 +121,37 @@ class _Matrices(ResultKind[Matrix]):
         return {"matrix": text, "dtype": dtype}
 
     def from_record(
-        self, record: Record, design: Design, task: Task
+        self, record: Record, experiment: Experiment, task: Task
     ) -> Matrix:
         dtype = _STORED_TYPES[_STORED_TYPES.index(record["dtype"])]
         data = base64.b64decode(record["matrix"], validate=True)
         entries = np.frombuffer(data, dtype)
         rho = entries.reshape(round(len(entries) ** 0.5), -1)
-        self.read(rho, design, task)
+        self.read(rho, experiment, task)
         return rho  # it was normalised before it was written
 
     def first_round(
         self, request: Request, limits: Limits, adaptive: bool = True
     ) -> Round:
         builder = matrix_builder(request)
-        design = builder.design
+        experiment = builder.experiment
         replaced = request.estimator and not request.estimator.for_matrices()
         if adaptive and (replaced or request.fidelities):
-            design = replace(design, notes=(*design.notes, _OPTIONS_UNUSED))
-        return Round(builder, first_instances(builder, design, adaptive))
+            experiment = replace(
+                experiment, notes=(*experiment.notes, _OPTIONS_UNUSED)
+            )
+        return Round(builder, first_instances(builder, experiment, adaptive))
 
     def next_round(
         self, last: Round, results: Sequence[Matrix], limits: Limits
     ) -> Round:
-        cones = DensityMatrices(last.design, results).by_cone()
-        return Round(last.builder, more_instances(last.design, cones))
+        cones = DensityMatrices(last.experiment, results).by_cone()
+        return Round(last.builder, more_instances(last.experiment, cones))
 
     def measurements(
-        self, design: Design, results: Sequence[Matrix]
+        self, experiment: Experiment, results: Sequence[Matrix]
     ) -> DensityMatrices:
-        return DensityMatrices(design, results)
+        return DensityMatrices(experiment, results)
 
 
 MATRIX = _Matrices()

@@ -24,11 +24,11 @@ from ..data.tasks import Cone, Task
 from ..planning import float_echo, scalars
 from ..planning.builder import Builder
 from ..planning.choosing import TooWide
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..planning.request import Request
-from ..purity.appended import Blind
+from ..purity.appended import NoSignal
 from ..purity.base import AnyEstimator
-from ..purity.float_echo import BlindFloats, FloatEcho
+from ..purity.float_echo import FloatEcho, NoSignalFloats
 from ..purity.reported import Reported
 from .results import Measurements, ResultKind, Round
 
@@ -94,13 +94,17 @@ class _Numbers(Measurements[_Result]):
     sees_terms = False
     note: ClassVar[str]
 
-    def __init__(self, design: Design, results: Sequence[_Result]) -> None:
-        super().__init__(design, results)
+    def __init__(
+        self, experiment: Experiment, results: Sequence[_Result]
+    ) -> None:
+        super().__init__(experiment, results)
         self.notes.append(self.note)
 
     def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
         runs = self._runs[cone.block]
-        data = self.design.estimator.estimate(runs, terms, len(cone.qubits))
+        data = self.experiment.estimator.estimate(
+            runs, terms, len(cone.qubits)
+        )
         echo = data.echo and data.echo._replace(paths=cone.paths)
         return replace(data, echo=echo)
 
@@ -117,9 +121,9 @@ class Floats(_Numbers[float]):
     def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
         try:
             return super()._estimate(cone, terms)
-        except Blind:  # the first calls seemed to show a signal, by chance
+        except NoSignal:  # the first calls seemed to show a signal, by chance
             runs = self._runs[cone.block]
-            blind = BlindFloats.after(runs)
+            blind = NoSignalFloats.after(runs)
             return blind.estimate(runs, terms, len(cone.qubits))
 
 
@@ -180,7 +184,7 @@ class CalibratedFloats(Floats):
         shared = dict(data.shared)
         for source, shifts in self._shifts():
             results = (np.array(self.results) + _STEP * shifts).tolist()
-            (moved,) = Floats(self.design, results).by_cone()
+            (moved,) = Floats(self.experiment, results).by_cone()
             shared[source] = (_numbers(moved.data) - _numbers(data)) / _STEP
         return replace(data, shared=shared)
 
@@ -210,7 +214,7 @@ class _Floats(ResultKind[float]):
     def recognises(self, raw: object) -> bool:
         return _is_number(raw)
 
-    def read(self, raw: object, design: Design, task: Task) -> float:
+    def read(self, raw: object, experiment: Experiment, task: Task) -> float:
         (value,) = _real([raw])
         return raw if isinstance(raw, Calibrated) else value
 
@@ -220,8 +224,10 @@ class _Floats(ResultKind[float]):
         calibration = {"job": result.job, "errors": result.errors}
         return {"value": float(result), "calibration": calibration}
 
-    def from_record(self, record: Record, design: Design, task: Task) -> float:
-        value = self.read(record["value"], design, task)
+    def from_record(
+        self, record: Record, experiment: Experiment, task: Task
+    ) -> float:
+        value = self.read(record["value"], experiment, task)
         if "calibration" in record:
             return Calibrated(value, **record["calibration"])
         return value
@@ -244,34 +250,42 @@ class _Floats(ResultKind[float]):
         if not estimator.echoes:
             builder = Builder(request, estimator)
             share = scalars.FIRST_FLOAT_SHARE
-            design = scalars.first_calls(builder, builder.design, share)
-            return Round(builder, design)
+            experiment = scalars.first_calls(
+                builder, builder.experiment, share
+            )
+            return Round(builder, experiment)
         try:
             builder = Builder(request, estimator)
         except NoInverse:
-            builder = Builder(request, BlindFloats())
-        return Round(builder, float_echo.first_round(builder, builder.design))
+            builder = Builder(request, NoSignalFloats())
+        return Round(
+            builder, float_echo.first_round(builder, builder.experiment)
+        )
 
     def next_round(
         self, last: Round, results: Sequence[float], limits: Limits
     ) -> Round:
-        builder, design = last
+        builder, experiment = last
         request = builder.request
-        if not design.estimator.measures_state:
-            design = float_echo.second_round(builder, design, results)
-            return Round(builder, design)
+        if not experiment.estimator.measures_state:
+            experiment = float_echo.second_round(builder, experiment, results)
+            return Round(builder, experiment)
         try:
-            design = scalars.appended_unitaries(request, design, results)
-        except Blind:
+            experiment = scalars.appended_unitaries(
+                request, experiment, results
+            )
+        except NoSignal:
             if request.wants_state_purity:
                 raise
-            design = float_echo.without_echoes(design, results)
-        return Round(builder, design)
+            experiment = float_echo.without_echoes(experiment, results)
+        return Round(builder, experiment)
 
-    def measurements(self, design: Design, results: Sequence[float]) -> Floats:
+    def measurements(
+        self, experiment: Experiment, results: Sequence[float]
+    ) -> Floats:
         if any(isinstance(result, Calibrated) for result in results):
-            return CalibratedFloats(design, results)
-        return Floats(design, results)
+            return CalibratedFloats(experiment, results)
+        return Floats(experiment, results)
 
 
 class _Pairs(ResultKind[Pair]):
@@ -287,7 +301,7 @@ class _Pairs(ResultKind[Pair]):
             return False
         return len(raw) == 2 and all(map(_is_number, raw))
 
-    def read(self, raw: object, design: Design, task: Task) -> Pair:
+    def read(self, raw: object, experiment: Experiment, task: Task) -> Pair:
         value, purity = _real(cast(Iterable[object], raw))  # it is recognised
         if not _PURITIES[0] <= purity <= _PURITIES[1]:
             raise ValueError(
@@ -298,8 +312,10 @@ class _Pairs(ResultKind[Pair]):
     def to_record(self, result: Pair) -> Record:
         return {"value": result}
 
-    def from_record(self, record: Record, design: Design, task: Task) -> Pair:
-        return self.read(record["value"], design, task)
+    def from_record(
+        self, record: Record, experiment: Experiment, task: Task
+    ) -> Pair:
+        return self.read(record["value"], experiment, task)
 
     def check(self, request: Request) -> None:
         refuse_list(request.observable, "An executor that returns a pair")
@@ -314,18 +330,20 @@ class _Pairs(ResultKind[Pair]):
             estimator = Reported(observable.constant, bound)
         builder = Builder(request, estimator)
         share = scalars.FIRST_PAIR_SHARE
-        design = scalars.first_calls(builder, builder.design, share)
-        return Round(builder, design)
+        experiment = scalars.first_calls(builder, builder.experiment, share)
+        return Round(builder, experiment)
 
     def next_round(
         self, last: Round, results: Sequence[Pair], limits: Limits
     ) -> Round:
-        builder, design = last
-        design = scalars.more_pairs(builder.request, design, results)
-        return Round(builder, design)
+        builder, experiment = last
+        experiment = scalars.more_pairs(builder.request, experiment, results)
+        return Round(builder, experiment)
 
-    def measurements(self, design: Design, results: Sequence[Pair]) -> Pairs:
-        return Pairs(design, results)
+    def measurements(
+        self, experiment: Experiment, results: Sequence[Pair]
+    ) -> Pairs:
+        return Pairs(experiment, results)
 
 
 FLOAT, PAIR = _Floats(), _Pairs()

@@ -6,7 +6,7 @@
 import logging
 from time import monotonic
 
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..planning.request import Request
 
 # Python shows a logged warning even where logging is not set up.
@@ -67,19 +67,21 @@ class Pace:
 
 
 def remedies(
-    request: Request, design: Design, is_batched: bool, has_pool: bool
+    request: Request, experiment: Experiment, is_batched: bool, has_pool: bool
 ) -> list[str]:
     """The options that would shorten this run, the most telling first."""
     found = []
     if request.repeats > 1:
         found.append("lower `num_to_average`")
-    estimator = design.estimator
+    estimator = experiment.estimator
     if estimator.reads == "counts":
         # The echo takes half the circuits of a state's purity, or fewer.
         may_echo = request.can_echo and not request.wants_state_purity
         if may_echo and estimator.measures_state and len(request.qubits) > 1:
             found.append('pass `purity="echo"`')
-    elif len(design.scale_factors) > 2:  # counts would fill the same circuits
+    elif (
+        len(experiment.scale_factors) > 2
+    ):  # counts would fill the same circuits
         found.append("use two scales, as in AutoPurityFactory([1, 3])")
     if estimator.reads == "matrix" and request.twirl:
         found.append("pass `twirl=False`, if the noise is not coherent")

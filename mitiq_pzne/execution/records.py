@@ -15,7 +15,7 @@ import numpy as np
 from ..data.common import Record
 from ..data.samples import Samples
 from ..data.tasks import NO_SCALE, Task
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from .kinds import kind_for
 
 FORMAT, VERSION = "mitiq-pzne", 3
@@ -24,7 +24,7 @@ FORMAT, VERSION = "mitiq-pzne", 3
 OPTIONS_VERSION = 3
 
 _HEADER_START = f'{{"format":"{FORMAT}"'.encode()
-_DESIGN_START = b'{"design"'
+_EXPERIMENT_START = b'{"design"'
 # More bad lines than this have a common cause, which deleting would not mend.
 _MOST_FAULTS = 5
 # What reading a line with a wrong or missing part can raise.
@@ -32,19 +32,19 @@ _DAMAGE = (ValueError, LookupError, TypeError, AttributeError)
 
 
 class _AnotherRun(Exception):
-    """A header or a design that the lines before it cannot lead to."""
+    """A header or an experiment that the lines before it cannot lead to."""
 
 
 class Header(NamedTuple):
     """A journal's first line.
 
     Attributes:
-        experiment: What must be the same for a call to resume the journal.
+        identity: What must be the same for a call to resume the journal.
         factory: The fit that the call used, if it made one.
         version: That of the format.
     """
 
-    experiment: Record
+    identity: Record
     factory: Record | None
     version: int = VERSION
 
@@ -52,80 +52,92 @@ class Header(NamedTuple):
         return {
             "format": FORMAT,
             "version": self.version,
-            "experiment": self.experiment,
+            "experiment": self.identity,
             "factory": self.factory,
         }
 
 
 @dataclass
 class Contents:
-    """What a journal holds. Results and tickets go by the index of their task.
+    """What a journal holds. Results and job records go by their task's index.
 
     Attributes:
         scaling: The digest of the scaled circuits.
-        strays: Records of tasks that no design lists, by line number. They
-            wait for the design whose line was lost to be planned again.
+        unmatched_results: Records of tasks that no experiment lists, by line
+            number. They wait for the experiment whose line was lost to be
+            planned again.
     """
 
     header: Header | None = None
-    design: Design | None = None
+    experiment: Experiment | None = None
     scaling: str | None = None
     results: dict[int, object] = field(default_factory=dict)
-    tickets: dict[int, Record] = field(default_factory=dict)
-    strays: dict[int, Record] = field(default_factory=dict)
+    job_records: dict[int, Record] = field(default_factory=dict)
+    unmatched_results: dict[int, Record] = field(default_factory=dict)
 
-    def design_record(self) -> Record:
-        assert self.design is not None
-        return {"design": self.design.to_json(), "scaling": self.scaling}
+    def experiment_record(self) -> Record:
+        assert self.experiment is not None
+        return {"design": self.experiment.to_json(), "scaling": self.scaling}
 
     def task_record(self, index: int, body: Record) -> Record:
-        assert self.design is not None
-        mark = self.task_mark(self.design, index)
+        assert self.experiment is not None
+        mark = self.task_mark(self.experiment, index)
         return {"task": index, **body, "of": mark}
 
-    def task_mark(self, design: Design, index: int) -> str:
+    def task_mark(self, experiment: Experiment, index: int) -> str:
         """Computes the checksum that ties a line to its task and its run."""
         run = b""
         if self.header and self.header.version >= OPTIONS_VERSION:
-            run = _json(self.header.experiment)
-        return f"{zlib.crc32(run + _json(design.tasks[index])):08x}"
+            run = _json(self.header.identity)
+        return f"{zlib.crc32(run + _json(experiment.tasks[index])):08x}"
 
     def check_mark(self, record: Record) -> None:
         """Raises if a line was written for another task than it names."""
-        design, index = self.design, record["task"]
-        if design is None or index >= len(design.tasks) or "of" not in record:
+        experiment, index = self.experiment, record["task"]
+        if (
+            experiment is None
+            or index >= len(experiment.tasks)
+            or "of" not in record
+        ):
             return
-        if record["of"] != self.task_mark(design, index):
+        if record["of"] != self.task_mark(experiment, index):
             raise ValueError(
                 "its checksum is that of another circuit or another run"
             )
 
     def result_record(self, index: int, result: object) -> Record:
-        assert self.design is not None
-        return self.task_record(index, kind_for(self.design).to_record(result))
+        assert self.experiment is not None
+        return self.task_record(
+            index, kind_for(self.experiment).to_record(result)
+        )
 
     def records(self) -> Iterator[Record]:
-        if self.header is None or self.design is None:
+        if self.header is None or self.experiment is None:
             return
         yield self.header.record()
-        yield self.design_record()
-        for index, ticket in self.tickets.items():
-            yield self.task_record(index, {"ticket": ticket})
+        yield self.experiment_record()
+        for index, job_record in self.job_records.items():
+            yield self.task_record(index, {"ticket": job_record})
         for index, result in self.results.items():
             yield self.result_record(index, result)
 
     def place(self, line: int) -> None:
-        """Reads the stray record of a line, if the design has its task."""
-        record = self.strays[line]
+        """Reads the stray record of a line, if the experiment has its task."""
+        record = self.unmatched_results[line]
         index = record["task"]
-        if self.design is None or index >= len(self.design.tasks):
+        if self.experiment is None or index >= len(self.experiment.tasks):
             return
         if "ticket" in record:
-            self.tickets[index] = dict(record["ticket"])
+            self.job_records[index] = dict(record["ticket"])
         elif "rejected" not in record:
-            kind, task = kind_for(self.design), self.design.tasks[index]
-            self.results[index] = kind.from_record(record, self.design, task)
-        del self.strays[line]
+            kind, task = (
+                kind_for(self.experiment),
+                self.experiment.tasks[index],
+            )
+            self.results[index] = kind.from_record(
+                record, self.experiment, task
+            )
+        del self.unmatched_results[line]
 
 
 def rejected_body(raw: object) -> Record:
@@ -177,8 +189,8 @@ def decode(data: bytes, name: str) -> tuple[Contents, int]:
             contents.header = _read_header(text, name)
         elif text:
             try:
-                for stray in _read_line(text, number, contents):
-                    faults += _place(contents, stray, name)
+                for unmatched in _read_line(text, number, contents):
+                    faults += _place(contents, unmatched, name)
             except _AnotherRun:
                 raise ValueError(
                     f"Line {number} of the journal {name} belongs to another"
@@ -189,10 +201,10 @@ def decode(data: bytes, name: str) -> tuple[Contents, int]:
             except _DAMAGE as error:
                 advice = _advice(contents, text, lines[number:])
                 faults.append(_damaged(number, name, repr(error), advice))
-    if contents.design is not None and contents.design.final:
+    if contents.experiment is not None and contents.experiment.final:
         faults += [
             _damaged(line, name, "no such task", _DELETE)
-            for line in contents.strays
+            for line in contents.unmatched_results
         ]
     if len(faults) > _MOST_FAULTS:
         raise ValueError(
@@ -207,9 +219,9 @@ def decode(data: bytes, name: str) -> tuple[Contents, int]:
     return contents, end
 
 
-def place_strays(contents: Contents, name: str) -> None:
-    """Reads the waiting records, as far as the design lists their tasks."""
-    for line in list(contents.strays):
+def place_unmatched(contents: Contents, name: str) -> None:
+    """Reads the waiting records, as far as the experiment has their tasks."""
+    for line in list(contents.unmatched_results):
         if faults := _place(contents, line, name):
             raise faults[0]
 
@@ -218,7 +230,7 @@ def _place(contents: Contents, line: int, name: str) -> list[ValueError]:
     try:
         contents.place(line)
     except _DAMAGE as error:
-        del contents.strays[line]
+        del contents.unmatched_results[line]
         return [_damaged(line, name, repr(error), _DELETE)]
     return []
 
@@ -240,10 +252,10 @@ def _read_header(text: bytes, name: str) -> Header:
             raise ValueError("another format")
         version = int(record["version"])
         if version <= VERSION:
-            experiment = dict(record["experiment"])
-            return Header(experiment, record["factory"], version)
+            identity = dict(record["experiment"])
+            return Header(identity, record["factory"], version)
     except _DAMAGE:
-        if text.startswith((_HEADER_START, _DESIGN_START)):
+        if text.startswith((_HEADER_START, _EXPERIMENT_START)):
             raise ValueError(
                 f"The first line of the journal {name}, which says what was"
                 f" run, is damaged or missing. {_RESTORE}"
@@ -265,20 +277,22 @@ def _read_line(text: bytes, number: int, contents: Contents) -> list[int]:
     if "format" in record:
         raise _AnotherRun
     if "design" in record:
-        design = Design.from_json(record["design"])
-        if contents.design and not _extends(design, contents.design):
+        experiment = Experiment.from_json(record["design"])
+        if contents.experiment and not _extends(
+            experiment, contents.experiment
+        ):
             raise _AnotherRun
-        contents.design, contents.scaling = design, record["scaling"]
-        return list(contents.strays)
+        contents.experiment, contents.scaling = experiment, record["scaling"]
+        return list(contents.unmatched_results)
     if not isinstance(record["task"], int) or record["task"] < 0:
         raise KeyError("no such task")
     contents.check_mark(record)
-    contents.strays[number] = record
+    contents.unmatched_results[number] = record
     return [number]
 
 
-def _extends(later: Design, earlier: Design) -> bool:
-    """Tells whether a design keeps the tasks that results may refer to."""
+def _extends(later: Experiment, earlier: Experiment) -> bool:
+    """Tells whether an experiment keeps the tasks that results refer to."""
 
     def unscaled(task: Task) -> Task:
         # A pilot may choose other scale factors, which moves their indices.
@@ -307,9 +321,11 @@ _RESTORE = (
 
 def _advice(contents: Contents, text: bytes, later: list[bytes]) -> str:
     """What to do about a damaged line, so that no good result is lost."""
-    if contents.design is not None and not text.startswith(_DESIGN_START):
+    if contents.experiment is not None and not text.startswith(
+        _EXPERIMENT_START
+    ):
         return _DELETE
-    if any(line.startswith(_DESIGN_START) for line in later):
+    if any(line.startswith(_EXPERIMENT_START) for line in later):
         return (
             "It lists circuits that a later line lists too. Delete that line:"
             " every result is kept."

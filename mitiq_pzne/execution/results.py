@@ -19,7 +19,7 @@ from ..data.limits import Limits
 from ..data.paulis import PauliSum, Term, localize
 from ..data.tasks import Cone, Task
 from ..planning.builder import Builder
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..planning.request import Request
 from ..purity.base import KindName
 
@@ -35,7 +35,7 @@ _Result = TypeVar("_Result")
 
 
 class Measurements(ABC, Generic[_Result]):
-    """A design with all its results. Each kind of result has a subclass.
+    """An experiment with all its results. Each kind of result has a subclass.
 
     Attributes:
         sees_terms: Whether each Pauli term is measured. Otherwise a result is
@@ -45,37 +45,39 @@ class Measurements(ABC, Generic[_Result]):
 
     sees_terms: ClassVar[bool] = True
 
-    def __init__(self, design: Design, results: Sequence[_Result]) -> None:
-        self.design, self.results = design, results
+    def __init__(
+        self, experiment: Experiment, results: Sequence[_Result]
+    ) -> None:
+        self.experiment, self.results = experiment, results
         self.notes: list[str] = []
-        if names := design.unseen_inverses:
+        if names := experiment.unseen_inverses:
             self.notes.append(_UNSEEN_INVERSES.format(" and ".join(names)))
         self._runs: list[list[tuple[Task, _Result]]] = [
-            [] for _ in design.blocks
+            [] for _ in experiment.blocks
         ]
-        for task, result in zip(design.tasks, results):
+        for task, result in zip(experiment.tasks, results):
             if task.used:
                 self._runs[task.block].append((task, result))
 
     @property
     def shots(self) -> int:
         """How many were spent, as far as that is known."""
-        return self.design.shots
+        return self.experiment.shots
 
     def constant(self, observable: PauliSum | None = None) -> float:
         """The part of an observable that ``by_cone`` leaves out."""
-        paulis = observable or self.design.observable
+        paulis = observable or self.experiment.observable
         return paulis.constant if self.sees_terms else 0.0
 
     def by_cone(self, observable: PauliSum | None = None) -> list[ConeData]:
         """Each cone's data for the planned observable, or for another."""
-        paulis, found = observable or self.design.observable, []
-        for cone in self.design.cones:
+        paulis, found = observable or self.experiment.observable, []
+        for cone in self.experiment.cones:
             own = range(len(paulis.terms)) if observable else cone.terms
             terms = localize([paulis.terms[t] for t in own], cone.qubits)
             weights = [paulis.coefficients[t] for t in own]
             data = self._estimate(cone, terms)
-            if data.echo and self.design.unseen_inverses:
+            if data.echo and self.experiment.unseen_inverses:
                 echo = data.echo._replace(sees_inverse_cost=False)
                 data = replace(data, echo=echo)
             found.append(
@@ -93,14 +95,14 @@ class Measurements(ABC, Generic[_Result]):
 
     def _planned(self, cone: Cone) -> PauliSum:
         """A cone's part of the planned observable, on its own qubits."""
-        paulis = self.design.observable
+        paulis = self.experiment.observable
         terms = localize([paulis.terms[t] for t in cone.terms], cone.qubits)
         weights = tuple(paulis.coefficients[t] for t in cone.terms)
         return PauliSum(tuple(terms), weights)
 
     def warnings(self) -> list[str]:
         """Doubts about what the executor returned, whatever is fitted."""
-        return list(self.design.warnings)
+        return list(self.experiment.warnings)
 
     def purity_warning(self, cone: ConeData, span: PurityRange) -> str | None:
         """A reason to think that a cone's purities are no purities."""
@@ -123,10 +125,10 @@ AnyMeasurements = Measurements[Any]
 
 
 class Round(NamedTuple):
-    """The design so far, and what turns its tasks into circuits."""
+    """The experiment so far, and what turns its tasks into circuits."""
 
     builder: Builder
-    design: Design
+    experiment: Experiment
 
 
 class ResultKind(ABC, Generic[_Result]):
@@ -149,7 +151,7 @@ class ResultKind(ABC, Generic[_Result]):
         """Whether an executor's return value is of this kind."""
 
     @abstractmethod
-    def read(self, raw: object, design: Design, task: Task) -> _Result:
+    def read(self, raw: object, experiment: Experiment, task: Task) -> _Result:
         """Checks a recognised value, and puts it in one form.
 
         Raises:
@@ -162,7 +164,7 @@ class ResultKind(ABC, Generic[_Result]):
 
     @abstractmethod
     def from_record(
-        self, record: Record, design: Design, task: Task
+        self, record: Record, experiment: Experiment, task: Task
     ) -> _Result:
         """The inverse of ``to_record``, with the checks of ``read``."""
 
@@ -179,11 +181,11 @@ class ResultKind(ABC, Generic[_Result]):
     def next_round(
         self, last: Round, results: Sequence[_Result], limits: Limits
     ) -> Round:
-        """Plans on from the results of a design that was not final."""
+        """Plans on from the results of an experiment that was not final."""
 
     @abstractmethod
     def measurements(
-        self, design: Design, results: Sequence[_Result]
+        self, experiment: Experiment, results: Sequence[_Result]
     ) -> Measurements[_Result]:
         """Makes the results ready for estimation."""
 

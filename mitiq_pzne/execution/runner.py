@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Streams a design's tasks through an executor."""
+"""Streams an experiment's tasks through an executor."""
 
 import os
 import sys
@@ -23,9 +23,9 @@ from tqdm import tqdm
 from ..data.common import Record
 from ..data.samples import Samples
 from ..planning.builder import Builder
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from .calling import Caller
-from .device import AnyDevice, Tickets
+from .device import AnyDevice, JobRecords
 from .journal import Journal
 from .kinds import read_result
 from .pace import Pace, remedies
@@ -80,20 +80,20 @@ class Runner:
         self._wasted: dict[int, int] = {}  # shots, by task
         self._pace: Pace | None = None
 
-    def keep_first(self, design: Design, raw: object) -> None:
+    def keep_first(self, experiment: Experiment, raw: object) -> None:
         """Saves the result of task 0, from the call that opened the run."""
-        self._design = design
+        self._experiment = experiment
         if errors := self._save([0], [raw]):
             raise errors[0]
 
-    def run(self, builder: Builder, design: Design) -> None:
+    def run(self, builder: Builder, experiment: Experiment) -> None:
         done = self._journal.results
-        todo = [i for i in range(len(design.tasks)) if i not in done]
+        todo = [i for i in range(len(experiment.tasks)) if i not in done]
         if not todo:
             return
-        self._builder, self._design = builder, design
+        self._builder, self._experiment = builder, experiment
         self._start_timing(len(todo))
-        with self._bar(len(design.tasks), len(todo)) as self._counter:
+        with self._bar(len(experiment.tasks), len(todo)) as self._counter:
             if (device := self._caller.device) is not None:
                 self._prepare(device, todo)
             if self._caller.batched is None:
@@ -118,7 +118,7 @@ class Runner:
         self._pace = self._pace or Pace(
             remedies(
                 self._builder.request,
-                self._design,
+                self._experiment,
                 self._caller.looks_batched,
                 self._pool is not None,
             )
@@ -126,7 +126,7 @@ class Runner:
         # A pool shows its pace only once all its workers have answered.
         workers = _workers(self._pool) if self._pool else 1
         least = min(_CALLS_PER_WORKER * workers, circuits)
-        self._pace.start_round(circuits, self._design.final, least)
+        self._pace.start_round(circuits, self._experiment.final, least)
 
     def _time(self, batch: list[int]) -> None:
         if self._pace is not None:
@@ -142,7 +142,7 @@ class Runner:
             # An executor written for ZNE may fail only on the circuits that
             # pZNE adds.
             roles = " or ".join(
-                sorted({self._design.tasks[i].role for i in batch})
+                sorted({self._experiment.tasks[i].role for i in batch})
             )
             which = "circuit" if len(batch) == 1 else "the batch from circuit"
             error.add_note(
@@ -181,21 +181,21 @@ class Runner:
         """The circuits to send next, unless the run must spend no more."""
         self._journal.check_disk()
         self._check_spending()
-        return [self._builder.circuit(self._design, i) for i in batch]
+        return [self._builder.circuit(self._experiment, i) for i in batch]
 
     def _arguments(
         self, batch: list[int]
     ) -> tuple[list[QPROGRAM], int | None]:
-        return self._circuits(batch), self._design.tasks[batch[0]].shots
+        return self._circuits(batch), self._experiment.tasks[batch[0]].shots
 
     def _check_spending(self) -> None:
         """Stops an executor that ignores the shots that it is asked for."""
         if not self._wasted:
             return
-        budget = self._builder.request.shots or self._design.shots
+        budget = self._builder.request.shots or self._experiment.shots
         if sum(self._wasted.values()) > _MOST_WASTE * budget:
             index = max(self._wasted, key=self._wasted.__getitem__)
-            asked = self._design.tasks[index].shots or 0
+            asked = self._experiment.tasks[index].shots or 0
             raise ValueError(
                 f"The executor ran circuit {index}"
                 f" {asked + self._wasted[index]} times, but was asked for"
@@ -207,16 +207,16 @@ class Runner:
 
     def _prepare(self, device: AnyDevice, todo: list[int]) -> None:
         """Shows the device one circuit of each shape before any is sent."""
-        tasks, tickets = self._design.tasks, self._journal.tickets
+        tasks, job_records = self._experiment.tasks, self._journal.job_records
         shapes = {
             (tasks[i].role, tasks[i].scale, tasks[i].block): i for i in todo
         }
         for index in shapes.values():
-            device.check(self._builder.circuit(self._design, index))
+            device.check(self._builder.circuit(self._experiment, index))
         unsent = [
             i
             for i in todo
-            if i not in tickets or tickets[i].get("state") == "void"
+            if i not in job_records or job_records[i].get("state") == "void"
         ]
         device.announce(len(unsent))
 
@@ -225,12 +225,12 @@ class Runner:
         window = min(_WINDOW, size**2)
         if self._builder.request.shot_list:
             # Shots then differ between the scales.
-            scales = len(self._design.scale_factors)
+            scales = len(self._experiment.scale_factors)
             window = min(window, max(scales, len(todo) // _LEAST_WINDOWS))
         for start in range(0, len(todo), window):
             groups: dict[int | None, list[int]] = {}
             for index in todo[start : start + window]:
-                shots = self._design.tasks[index].shots
+                shots = self._experiment.tasks[index].shots
                 groups.setdefault(shots, []).append(index)
             for group in groups.values():
                 yield from (
@@ -240,11 +240,11 @@ class Runner:
     def _stream(self, device: AnyDevice, todo: list[int]) -> None:
         for start in range(0, len(todo), device.batch_size):
             batch = todo[start : start + device.batch_size]
-            shots = [self._design.tasks[i].shots for i in batch]
-            tickets = _JournalTickets(self._journal, batch)
+            shots = [self._experiment.tasks[i].shots for i in batch]
+            job_records = _JournalJobRecords(self._journal, batch)
             errors = []
             for position, raw in device.stream(
-                self._circuits(batch), shots, tickets
+                self._circuits(batch), shots, job_records
             ):
                 errors += self._save([batch[position]], [raw])
                 self._counter.update()
@@ -303,12 +303,12 @@ class Runner:
         if index in self._journal.results:
             return None
         try:
-            result = read_result(raw, self._design, index)
+            result = read_result(raw, self._experiment, index)
         except ValueError as error:
             self._journal.add_rejected(index, raw)
             return error
         self._journal.add_result(index, result)
-        asked = self._design.tasks[index].shots
+        asked = self._experiment.tasks[index].shots
         if (
             isinstance(result, Samples)
             and asked is not None
@@ -324,17 +324,17 @@ def _workers(pool: Executor) -> int:
     return getattr(pool, "_max_workers", None) or guess
 
 
-class _JournalTickets(Tickets):
+class _JournalJobRecords(JobRecords):
     def __init__(self, journal: Journal, batch: list[int]) -> None:
         self._journal, self._batch = journal, batch
 
     def get(self, position: int) -> Record | None:
-        return self._journal.tickets.get(self._batch[position])
+        return self._journal.job_records.get(self._batch[position])
 
     def put(self, position: int, note: Record) -> None:
         self.put_all({position: note})
 
     def put_all(self, notes: dict[int, Record]) -> None:
-        self._journal.add_tickets(
+        self._journal.add_job_records(
             {self._batch[p]: note for p, note in notes.items()}
         )

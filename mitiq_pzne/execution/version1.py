@@ -17,7 +17,7 @@ from ..circuits.frontend import Frontend
 from ..circuits.reading import read_circuit
 from ..data.alerts import warn
 from ..data.common import Record
-from ..planning.experiment import Design
+from ..planning.experiment import Experiment
 from ..planning.request import Request, digest
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _WIDE = f"gates on more than {_MATRIX_QUBITS} qubits"
 
 
 def reread(
-    request: Request, identity: Record, design: Design | None
+    request: Request, identity: Record, experiment: Experiment | None
 ) -> tuple[Request, Record]:
     """The request and its identity, as version 1 would have made them."""
     identity = {k: v for k, v in identity.items() if k != "scale_noise"}
@@ -40,7 +40,10 @@ def reread(
         [(op.qubits, frontend.describe(op)) for op in layer]
         for layer in frontend.layers
     ]
-    if design is None or design.indexing.layout == frontend.indexing.layout:
+    if (
+        experiment is None
+        or experiment.indexing.layout == frontend.indexing.layout
+    ):
         identity["circuit"] = digest((frontend.indexing.names, layers))
     return replace(request, frontend=frontend), identity
 

@@ -14,7 +14,7 @@ from .device import (
     AnyDevice,
     BaseDevice,
     Device,
-    Tickets,
+    JobRecords,
     to_measurement_result,
 )
 
@@ -69,11 +69,13 @@ class WrappedDevice(Device):
         self,
         circuits: Sequence[QPROGRAM],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
         wrapper = self._wrapper
         wrapper._calls_to_executor += 1
-        for position, samples in self._device.stream(circuits, shots, tickets):
+        for position, samples in self._device.stream(
+            circuits, shots, job_records
+        ):
             yield position, samples  # first, so that it is saved
             circuit = circuits[position]
             result = to_measurement_result(samples, circuit)

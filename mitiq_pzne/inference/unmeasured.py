@@ -59,8 +59,8 @@ def _fit_term(
     clear = signed > _CLEAR * errors
     if clear[low] and len(set(scales[clear])) > 1:
         weights = (signed / errors)[clear]
-        design = np.column_stack([np.ones(len(scales)), -scales])[clear]
-        solver = np.linalg.pinv(design * weights[:, None]) * weights
+        experiment = np.column_stack([np.ones(len(scales)), -scales])[clear]
+        solver = np.linalg.pinv(experiment * weights[:, None]) * weights
         logarithm, rate = solver @ np.log(signed[clear])
         if 0 <= rate * scales[low] <= _MOST_DECAY:
             value = np.sign(values[low]) * np.exp(logarithm)

@@ -23,8 +23,8 @@ from ..circuits.twirling import Template
 from ..circuits.witness import witness
 from ..data.paulis import PauliSum
 from ..data.tasks import NO_SCALE, Block, Cone, Task
-from ..purity.base import AnyEstimator, Gates, Recipe
-from .experiment import PREPARE_BIT, Design
+from ..purity.base import AnyEstimator, Gates, PrepareAndMeasure
+from .experiment import PREPARE_BIT, Experiment
 from .request import Request, Stream, digest
 
 # Capacities of a block with a meaning of their own: each light cone gets its
@@ -36,7 +36,7 @@ _SHOWN_DIGITS = 3
 _MOST_CACHED = 1024  # surroundings; random settings would fill the memory
 
 
-class Cut(NamedTuple):
+class Subcircuit(NamedTuple):
     """The gates of one block, and the light cones that they hold."""
 
     layers: Layers
@@ -52,7 +52,7 @@ class Cut(NamedTuple):
         )
 
 
-def cuts(request: Request, capacity: int | None) -> list[Cut]:
+def subcircuits(request: Request, capacity: int | None) -> list[Subcircuit]:
     """Cuts the circuit, and refuses a block that is too long.
 
     Args:
@@ -62,11 +62,11 @@ def cuts(request: Request, capacity: int | None) -> list[Cut]:
     if capacity is None:
         terms = list(range(len(request.terms)))
         whole = LightCone(set(request.qubits), set(), terms)
-        found = [Cut(request.frontend.layers, [whole])]
+        found = [Subcircuit(request.frontend.layers, [whole])]
     else:
         cutter, cones = request.cutter, request.light_cones
         blocks = [cones] if capacity == JOINED else pack(cones, capacity)
-        found = [Cut(cutter.cut(block), block) for block in blocks]
+        found = [Subcircuit(cutter.cut(block), block) for block in blocks]
     for cut in found:
         check_size(sum(map(len, cut.layers)), max(request.scale_factors))
     return found
@@ -221,7 +221,7 @@ class ScaledBlock:
 class _Surroundings(NamedTuple):
     """What surrounds the scaled circuit: fixed steps, or steps to twirl."""
 
-    recipe: Recipe
+    prepare_and_measure: PrepareAndMeasure
     start: list[Native]
     end: list[Native] | Template
 
@@ -236,7 +236,7 @@ class Builder:
             cut.
 
     Attributes:
-        design: A design with no tasks yet.
+        experiment: An experiment with no tasks yet.
         is_twirled: Whether some gate is twirled.
         is_random: Whether instances of a circuit differ, by twirls or folds.
     """
@@ -254,7 +254,7 @@ class Builder:
         self._replica: dict[int, int] = {}
         self._scaled: list[ScaledBlock] = []
         blocks, cones = [], list[Cone]()
-        for number, cut in enumerate(cuts(request, capacity)):
+        for number, cut in enumerate(subcircuits(request, capacity)):
             blocks.append(block := self._block(cut, capacity is not None))
             measured = block.qubits if estimator.adds_measurements else ()
             scaled = ScaledBlock(request, number, cut.layers, measured)
@@ -266,7 +266,7 @@ class Builder:
         if estimator.echoes:  # so that a gate with no inverse is refused now
             for scaled in self._scaled:
                 scaled.inverse(0, 0, self._twirl)
-        self.design = Design(
+        self.experiment = Experiment(
             estimator,
             request.observable or PauliSum(),
             self._frontend.indexing,
@@ -282,7 +282,7 @@ class Builder:
             dressed=_names(s.dressed for s in self._scaled),
         )
 
-    def _block(self, cut: Cut, is_cut: bool) -> Block:
+    def _block(self, cut: Subcircuit, is_cut: bool) -> Block:
         whole, terms = cut.whole, self.request.terms
         active = measured = tuple(sorted(whole.qubits))
         if whole.terms and not self._estimator.measures_state:
@@ -304,7 +304,7 @@ class Builder:
         sources = *qubits, *range(-1, -ancillas - 1, -1)
         return tuple(self._replica[source] for source in sources)
 
-    def _cones(self, cut: Cut, number: int, block: Block) -> list[Cone]:
+    def _cones(self, cut: Subcircuit, number: int, block: Block) -> list[Cone]:
         """One for each purity. All the terms of a block share one echo."""
         obtained = self._scaled[number].obtained
         if self._estimator.measures_state and not self._estimator.echoes:
@@ -346,42 +346,51 @@ class Builder:
             ]
         )
 
-    def circuit(self, design: Design, index: int) -> Native:
+    def circuit(self, experiment: Experiment, index: int) -> Native:
         """The circuit of one task, which is the same every time."""
-        task = design.tasks[index]
-        block = design.blocks[task.block]
-        recipe, start, end = self._surroundings(design, task)
+        task = experiment.tasks[index]
+        block = experiment.blocks[task.block]
+        prepare_and_measure, start, end = self._surroundings(experiment, task)
         rng = self.request.rng(Stream.INSTANCES, index)
-        steps = start + self._body(task, recipe, rng)
-        if qubits := tuple(block.places[i] for i in recipe.witness):
+        steps = start + self._body(task, prepare_and_measure, rng)
+        if qubits := tuple(
+            block.places[i] for i in prepare_and_measure.witness
+        ):
             witness = self._scaled[task.block].witness(qubits, self._twirl)
             steps = witness.draw(rng) + steps
         steps += end.draw(rng) if isinstance(end, Template) else end
         measured = None
-        if recipe.measured is not None:
+        if prepare_and_measure.measured is not None:
             places = block.places
-            measured = tuple(places[i] for i in recipe.measured)
-        replica = block.replica_qubits if recipe.copies == 2 else ()
+            measured = tuple(places[i] for i in prepare_and_measure.measured)
+        replica = (
+            block.replica_qubits if prepare_and_measure.copies == 2 else ()
+        )
         frame = Frame((*block.circuit_qubits, *replica), measured)
         return self._frontend.assemble(steps, frame)
 
     def _body(
-        self, task: Task, recipe: Recipe, rng: np.random.Generator
+        self,
+        task: Task,
+        prepare_and_measure: PrepareAndMeasure,
+        rng: np.random.Generator,
     ) -> list[Native]:
         """The steps of the circuit itself, each leg twirled on its own."""
         scaled, steps = self._scaled[task.block], list[Native]()
-        twirl = self._twirl and recipe.twirl_circuit
-        for _ in range(recipe.short_echoes):
+        twirl = self._twirl and prepare_and_measure.twirl_circuit
+        for _ in range(prepare_and_measure.short_echoes):
             steps += scaled.short_echo(twirl, rng)
         if task.scale == NO_SCALE:
             return steps
         if (back := task.inverse_scale) != NO_SCALE:
             variant = scaled.draw_variant(back, rng)
-            inverse = scaled.inverse(back, variant, twirl, recipe.same_gates)
+            inverse = scaled.inverse(
+                back, variant, twirl, prepare_and_measure.same_gates
+            )
             steps += inverse.draw(rng)
         variant = scaled.draw_variant(task.scale, rng)
         steps += scaled.forward(task.scale, variant, twirl).draw(rng)
-        if recipe.copies == 1:
+        if prepare_and_measure.copies == 1:
             return steps
         variant = scaled.draw_variant(task.scale, rng)
         replica = scaled.replica(task.scale, variant, twirl, self._replica)
@@ -389,11 +398,13 @@ class Builder:
         rows = zip_longest(steps, replica.draw(rng), fillvalue=rest)
         return [self._frontend.merge(row) for row in rows]
 
-    def _surroundings(self, design: Design, task: Task) -> _Surroundings:
+    def _surroundings(
+        self, experiment: Experiment, task: Task
+    ) -> _Surroundings:
         key = task.block, task.role, task.setting
         if key in self._cache:
             return self._cache[key]
-        frontend, places = self._frontend, design.blocks[task.block].places
+        frontend, places = self._frontend, experiment.blocks[task.block].places
 
         def adopted(gates: Gates) -> Layers:
             return [
@@ -407,13 +418,18 @@ class Builder:
                 for layer in gates
             ]
 
-        recipe = design.recipe(task)
-        start = [frontend.step(layer) for layer in adopted(recipe.start)]
-        after = adopted(recipe.gates)
+        prepare_and_measure = experiment.prepare_and_measure(task)
+        start = [
+            frontend.step(layer)
+            for layer in adopted(prepare_and_measure.start)
+        ]
+        after = adopted(prepare_and_measure.gates)
         found = _Surroundings(
-            recipe, start, [frontend.step(layer) for layer in after]
+            prepare_and_measure,
+            start,
+            [frontend.step(layer) for layer in after],
         )
-        if recipe.twirl:
+        if prepare_and_measure.twirl:
             found = found._replace(end=Template(frontend, after, self._twirl))
         if len(self._cache) < _MOST_CACHED:
             self._cache[key] = found

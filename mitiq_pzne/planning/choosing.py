@@ -17,7 +17,7 @@ from ..purity import Echo, Exact, Shadow, Tomography
 from ..purity.base import AnyEstimator
 from ..purity.survey import SurveyedEcho
 from ..purity.values import Unmeasured
-from .builder import ALONE, JOINED, Builder, cuts
+from .builder import ALONE, JOINED, Builder, subcircuits
 from .request import Request
 from .rounds import circuit_budget
 
@@ -52,7 +52,7 @@ def counts_builder(request: Request, limits: Limits) -> Builder:
     # The ready-made executors for Qiskit state limits, and never route.
     if limits == Limits():
         routing = _routing(request.frontend)
-        builder.design = replace(builder.design, routing=routing)
+        builder.experiment = replace(builder.experiment, routing=routing)
     return builder
 
 
@@ -86,7 +86,7 @@ def _automatic(request: Request, limits: Limits) -> Builder:
         )
     except NoInverse:
         return Builder(request, state or Unmeasured(), capacity)
-    if can_see and builder.design.unseen_inverses:
+    if can_see and builder.experiment.unseen_inverses:
         return Builder(request, Tomography(), capacity)
     return builder
 
@@ -121,7 +121,7 @@ def _routing(frontend: Frontend) -> Routing:
 def _tomography_circuits(
     request: Request, width: int, capacity: int | None = None
 ) -> int:
-    blocks = 1 if capacity is None else len(cuts(request, capacity))
+    blocks = 1 if capacity is None else len(subcircuits(request, capacity))
     return int(2 * 3**width * len(request.scale_factors) * blocks)
 
 

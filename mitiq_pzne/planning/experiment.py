@@ -14,7 +14,7 @@ from ..data.common import Record
 from ..data.indexing import Indexing
 from ..data.paulis import PauliSum, PauliSums, Term
 from ..data.tasks import Block, Cone, Paths, Routing, Task
-from ..purity.base import AnyEstimator, Estimator, Gates, Recipe
+from ..purity.base import AnyEstimator, Estimator, Gates, PrepareAndMeasure
 
 # The chances of reading 0 and 1 correctly, by qubit.
 Fidelities = dict[int, tuple[float, float]]
@@ -27,7 +27,7 @@ _OLD_NOTE = re.compile("No Paulis turn (.*) into their own inverses")
 
 
 @dataclass(frozen=True)
-class Design:
+class Experiment:
     """The tasks so far. An adaptive run extends it, round by round.
 
     Attributes:
@@ -95,29 +95,31 @@ class Design:
             for width in cone.widths or (len(cone.qubits),)
         )
 
-    def extend(self, tasks: list[Task], final: bool) -> "Design":
-        """The design with one more round."""
+    def extend(self, tasks: list[Task], final: bool) -> "Experiment":
+        """The experiment with one more round."""
         return replace(self, tasks=(*self.tasks, *tasks), final=final)
 
-    def set_aside(self, unwanted: Callable[[Task], bool]) -> "Design":
+    def set_aside(self, unwanted: Callable[[Task], bool]) -> "Experiment":
         """Leaves the results of some tasks out of the estimate."""
         tasks = (
             t._replace(used=False) if unwanted(t) else t for t in self.tasks
         )
         return replace(self, tasks=tuple(tasks))
 
-    def recipe(self, task: Task) -> Recipe:
+    def prepare_and_measure(self, task: Task) -> PrepareAndMeasure:
         """What a task adds to the scaled circuit, and what it measures."""
         width = len(self.blocks[task.block].qubits)
         if task.role not in ("readout", "order"):
-            return self.estimator.recipe(task, width)
+            return self.estimator.prepare_and_measure(task, width)
         bits = range(len(task.setting))
         flips: Gates = [[(PREPARE_BIT[task.setting[i]], (i,)) for i in bits]]
         measured = bits if self.estimator.adds_measurements else ()
-        return Recipe(flips, measured, copies=2 if len(bits) > width else 1)
+        return PrepareAndMeasure(
+            flips, measured, copies=2 if len(bits) > width else 1
+        )
 
     def to_json(self) -> Record:
-        """The design as a journal stores it."""
+        """The experiment as a journal stores it."""
         record = {f.name: getattr(self, f.name) for f in fields(self)}
         return record | {
             "estimator": self.estimator.to_json(),
@@ -127,7 +129,7 @@ class Design:
         }
 
     @classmethod
-    def from_json(cls, record: Record) -> "Design":
+    def from_json(cls, record: Record) -> "Experiment":
         """Fields and task columns that an older file lacks get defaults."""
         options, values = dict(record["estimator"]), _frozen(record)
         fidelities = values["fidelities"]

@@ -11,17 +11,17 @@ import numpy as np
 from ..data.common import Array
 from ..data.limits import Limits
 from ..data.tasks import NO_SCALE, Task
-from ..purity.echo_pooling import legs
+from ..purity.echo_pooling import echo_scale_pairs
 from ..purity.float_echo import (
     UNTWIRLED,
-    BlindFloats,
     FloatEcho,
+    NoSignalFloats,
     call_noise,
     product_states,
 )
 from .budget import allocate, interleave
 from .builder import Builder
-from .experiment import Design
+from .experiment import Experiment
 from .request import Request, Stream
 
 # The calls in all, for an exact executor and for one with shot noise.
@@ -46,9 +46,9 @@ _NOT_TWIRLED = "A few twirls all gave the same value, so the rest had none."
 _CLEAR, _LEAST_SIGNAL = 6, 0.1
 
 
-def first_round(builder: Builder, design: Design) -> Design:
+def first_round(builder: Builder, experiment: Experiment) -> Experiment:
     """The bare states, and repeats that show shot noise and twirls."""
-    request, scales = builder.request, design.cones[0].scales
+    request, scales = builder.request, experiment.cones[0].scales
     low, high = int(np.argmin(scales)), int(np.argmax(scales))
     tasks = [Task("value", UNTWIRLED, low)] * _REPEATS
     if builder.is_twirled:
@@ -61,22 +61,22 @@ def first_round(builder: Builder, design: Design) -> Design:
     # The circuit's own state may be an eigenstate, which hides shot noise.
     tasks += tasks[-1:] * (_REPEATS - 1)
     total = request.shots and int(request.shots * _FIRST_SHOTS)
-    return design.extend(
-        _with_shots(request, design, tasks, total), final=False
+    return experiment.extend(
+        _with_shots(request, experiment, tasks, total), final=False
     )
 
 
 def second_round(
-    builder: Builder, design: Design, results: Sequence[float]
-) -> Design:
+    builder: Builder, experiment: Experiment, results: Sequence[float]
+) -> Experiment:
     """Echoes of the states that gave a signal, and the values."""
-    request, runs = builder.request, list(zip(design.tasks, results))
+    request, runs = builder.request, list(zip(experiment.tasks, results))
 
     def values(*chosen: object) -> Array:
         """Those of the tasks with one role, setting and scale."""
         return np.array([v for task, v in runs if task[:3] == chosen])
 
-    scales = design.cones[0].scales
+    scales = experiment.cones[0].scales
     low, high = int(np.argmin(scales)), int(np.argmax(scales))
     plain = values("value", UNTWIRLED, low)
     bare = {
@@ -98,26 +98,31 @@ def second_round(
         twirled, noise = values("value", "", low), max(noise, rounding)
         twirl, cheap = _judge_twirls(plain.mean(), fall, twirled, noise)
         if not twirl:
-            notes = (*design.notes, _NOT_TWIRLED)
-            design = replace(design, notes=notes, partly_twirled=())
+            notes = (*experiment.notes, _NOT_TWIRLED)
+            experiment = replace(experiment, notes=notes, partly_twirled=())
     setting = "" if twirl else UNTWIRLED
-    design = design.set_aside(
+    experiment = experiment.set_aside(
         lambda task: task.role == "value" and task.setting != setting
     )
-    left = (_NOISY_CALLS if noisy else _EXACT_CALLS) - design.circuits
+    left = (_NOISY_CALLS if noisy else _EXACT_CALLS) - experiment.circuits
     repeated = noisy or twirl or builder.folds_at_random()
     estimator = FloatEcho(twirl, same_gates=twirl or cheap)
     tasks: list[Task] = []
     middle = float(np.median(levels))
     least = max(_CLEAR * noise, _LEAST_SIGNAL * abs(plain.mean() - middle))
-    if np.ptp(levels) <= max(least, rounding) or not design.estimator.echoes:
-        estimator = BlindFloats(twirl, level=middle)
+    if (
+        np.ptp(levels) <= max(least, rounding)
+        or not experiment.estimator.echoes
+    ):
+        estimator = NoSignalFloats(twirl, level=middle)
     else:
-        tasks = _echoes(design, bare, left, noisy, repeated)
-    tasks += _values(design, setting, (left - len(tasks)) if repeated else 0)
-    total = request.shots and request.shots - design.shots
-    tasks = _with_shots(request, design, tasks * request.repeats, total)
-    return replace(design.extend(tasks, final=True), estimator=estimator)
+        tasks = _echoes(experiment, bare, left, noisy, repeated)
+    tasks += _values(
+        experiment, setting, (left - len(tasks)) if repeated else 0
+    )
+    total = request.shots and request.shots - experiment.shots
+    tasks = _with_shots(request, experiment, tasks * request.repeats, total)
+    return replace(experiment.extend(tasks, final=True), estimator=estimator)
 
 
 def _judge_twirls(
@@ -143,28 +148,32 @@ def _judge_twirls(
     return bool(is_useful), bool(is_cheap)
 
 
-def without_echoes(design: Design, results: Sequence[float]) -> Design:
+def without_echoes(
+    experiment: Experiment, results: Sequence[float]
+) -> Experiment:
     """Ends a run whose survey of one qubit found no signal."""
     # Those circuits belong to the other estimator, which alone can build them.
     tasks = (
         t if t.role == "value" else Task("value", scale=0, used=False)
-        for t in design.tasks
+        for t in experiment.tasks
     )
-    estimator = BlindFloats.after(list(zip(design.tasks, results)))
-    return replace(design, estimator=estimator, tasks=(*tasks,), final=True)
+    estimator = NoSignalFloats.after(list(zip(experiment.tasks, results)))
+    return replace(
+        experiment, estimator=estimator, tasks=(*tasks,), final=True
+    )
 
 
 def _echoes(
-    design: Design,
+    experiment: Experiment,
     bare: dict[Task, float],
     calls: int,
     noisy: bool,
     repeated: bool,
 ) -> list[Task]:
     """The echoes of the states with the highest and lowest bare values."""
-    pairs = legs(len(design.scale_factors)).tolist()
+    pairs = echo_scale_pairs(len(experiment.scale_factors)).tolist()
     for_values = (
-        calls // _CALLS_A_VALUE if repeated else len(design.scale_factors)
+        calls // _CALLS_A_VALUE if repeated else len(experiment.scale_factors)
     )
     slots = (calls - for_values) // (len(pairs) + (1 if noisy else 0))
     more = _MORE_IF_NOISY if noisy else 0
@@ -182,24 +191,27 @@ def _echoes(
     return echoes + (chosen if noisy else [])
 
 
-def _values(design: Design, setting: str, calls: int) -> list[Task]:
+def _values(experiment: Experiment, setting: str, calls: int) -> list[Task]:
     """The circuit itself at each scale: once, or ``calls`` times in all."""
-    scales = np.array(design.cones[0].scales)
-    shares = np.full(
+    scales = np.array(experiment.cones[0].scales)
+    fractions = np.full(
         len(scales), (1 - _LOWEST_SHARE) / max(len(scales) - 1, 1)
     )
-    shares[scales.argmin()] = _LOWEST_SHARE
-    done = {t.scale for t in design.tasks if t.role == "value" and t.used}
+    fractions[scales.argmin()] = _LOWEST_SHARE
+    done = {t.scale for t in experiment.tasks if t.role == "value" and t.used}
     return [
         Task("value", setting, scale)
-        for scale, share in enumerate(shares)
+        for scale, share in enumerate(fractions)
         for _ in range(max(int(calls * share), 0 if scale in done else 1))
     ]
 
 
 def _with_shots(
-    request: Request, design: Design, tasks: list[Task], total: int | None
+    request: Request,
+    experiment: Experiment,
+    tasks: list[Task],
+    total: int | None,
 ) -> list[Task]:
     weighted = [(task, 1.0) for task in tasks]
     tasks = allocate(weighted, total, Limits(), request.shot_list)
-    return interleave(tasks, request.rng(Stream.ORDER, len(design.tasks)))
+    return interleave(tasks, request.rng(Stream.ORDER, len(experiment.tasks)))

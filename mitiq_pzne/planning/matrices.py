@@ -19,9 +19,9 @@ from ..purity.echo import (
     input_groups,
     short_echoes,
 )
-from ..purity.echo_pooling import SHORT_ECHOES, legs
+from ..purity.echo_pooling import SHORT_ECHOES, echo_scale_pairs
 from .builder import Builder
-from .experiment import Design
+from .experiment import Experiment
 from .request import Stream
 
 # Instances at each scale: the most, shared by two scales or more; those of a
@@ -37,37 +37,39 @@ _MEMORY = 2**26  # matrix entries kept at once
 
 
 def first_instances(
-    builder: Builder, design: Design, adaptive: bool
-) -> Design:
+    builder: Builder, experiment: Experiment, adaptive: bool
+) -> Experiment:
     """Enough instances to see whether they differ.
 
     If no round may follow, as in a ``Plan``, enough to average them.
     """
-    chosen, count = getattr(design.estimator, "instances", None), 2
+    chosen, count = getattr(experiment.estimator, "instances", None), 2
     if builder.is_random:
-        few = max(_LEAST, _FIRST_CALLS // len(design.scale_factors))
+        few = max(_LEAST, _FIRST_CALLS // len(experiment.scale_factors))
         count = few if adaptive else _UNSEEN
-    count = chosen or min(count, _affordable(design))
-    tasks = _instances(design, count * builder.request.repeats)
-    if design.estimator.echoes:
-        tasks += _echoes(builder, design)
-    block = design.blocks[0]
-    if design.indexing.little_endian and len(block.circuit_qubits) > 1:
+    count = chosen or min(count, _affordable(experiment))
+    tasks = _instances(experiment, count * builder.request.repeats)
+    if experiment.estimator.echoes:
+        tasks += _echoes(builder, experiment)
+    block = experiment.blocks[0]
+    if experiment.indexing.little_endian and len(block.circuit_qubits) > 1:
         width = len(block.qubits)
         tasks.append(Task("order", order_pattern(width) if width > 1 else "1"))
     final = not adaptive or bool(chosen) or not builder.is_random
-    return design.extend(tasks, final)
+    return experiment.extend(tasks, final)
 
 
-def more_instances(design: Design, cones: Sequence[ConeData]) -> Design:
+def more_instances(
+    experiment: Experiment, cones: Sequence[ConeData]
+) -> Experiment:
     """As many more as the spread of the first ones calls for."""
-    done = design.tasks.count(Task("value", scale=0))
+    done = experiment.tasks.count(Task("value", scale=0))
     excess = max(map(_excess, cones))
     wanted = ceil(done * excess**2) if excess > _TOLERATED else done
-    if design.estimator.echoes:  # they take half of the circuits
+    if experiment.estimator.echoes:  # they take half of the circuits
         wanted = min(wanted, _UNSEEN // 2)
-    more = max(0, min(wanted, _affordable(design)) - done)
-    return design.extend(_instances(design, more), final=True)
+    more = max(0, min(wanted, _affordable(experiment)) - done)
+    return experiment.extend(_instances(experiment, more), final=True)
 
 
 def _excess(cone: ConeData) -> float:
@@ -79,38 +81,42 @@ def _excess(cone: ConeData) -> float:
     return float((errors / targets).max())
 
 
-def _echoes(builder: Builder, design: Design) -> list[Task]:
+def _echoes(builder: Builder, experiment: Experiment) -> list[Task]:
     request, tasks = builder.request, list[Task]()
-    for number, (block, cone) in enumerate(zip(design.blocks, design.cones)):
+    for number, (block, cone) in enumerate(
+        zip(experiment.blocks, experiment.cones)
+    ):
         terms = [request.terms[t] for t in cone.terms]
-        sizes = np.abs(design.observable.coefficients)[list(cone.terms)]
+        sizes = np.abs(experiment.observable.coefficients)[list(cone.terms)]
         groups = input_groups(terms)
         groups.sort(key=lambda group: -sizes[group[1]].sum())
         bases = [
             "".join(basis.get(qubit, ".") for qubit in block.qubits)
             for basis, _ in groups
         ]
-        count = getattr(design.estimator, "draws", None)
+        count = getattr(experiment.estimator, "draws", None)
         count = count or min(draws_for(len(bases)), 2 * DESIGN)
         rng = request.rng(Stream.INPUTS, number)
         settings = draw_inputs(bases, block.places, count, rng)
-        for pair in legs(len(cone.scales)).tolist():
+        for pair in echo_scale_pairs(len(cone.scales)).tolist():
             tasks += echoes_of(settings, pair, number)
         for length in SHORT_ECHOES:
             tasks += short_echoes(first_draws(settings, 2), length, number)
     return tasks * request.repeats
 
 
-def _affordable(design: Design) -> int:
-    scales = len(design.scale_factors)
-    entries = scales * sum(4 ** len(block.qubits) for block in design.blocks)
+def _affordable(experiment: Experiment) -> int:
+    scales = len(experiment.scale_factors)
+    entries = scales * sum(
+        4 ** len(block.qubits) for block in experiment.blocks
+    )
     return max(_LEAST, min(_MOST // min(scales, 2), _MEMORY // entries))
 
 
-def _instances(design: Design, count: int) -> list[Task]:
+def _instances(experiment: Experiment, count: int) -> list[Task]:
     return [
         Task("value", scale=scale, block=block)
         for _ in range(count)
-        for block in range(len(design.blocks))
-        for scale in range(len(design.scale_factors))
+        for block in range(len(experiment.blocks))
+        for scale in range(len(experiment.scale_factors))
     ]

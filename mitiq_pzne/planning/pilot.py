@@ -14,12 +14,12 @@ from ..data.common import Array
 from ..data.estimates import ConeData
 from ..data.paulis import commuting_groups
 from ..data.tasks import NO_SCALE, Task
-from ..purity.base import TYPICAL_DECAY, Shares
+from ..purity.base import TYPICAL_DECAY, ShotFractions
 from ..purity.readout import Readout
 from ..purity.shots import ShotTable
 from ..purity.tomography import best_split
 from .builder import Builder
-from .experiment import Design
+from .experiment import Experiment
 
 # How much of a relative error in the purity, or in the readout, reaches the
 # answer.
@@ -52,16 +52,19 @@ _DEEP, _DEEPER = 0.4, 1.0
 _IF_DEEP, _IF_DEEPER = (1.0, 3.0), (1.0, 2.0, 3.0)
 
 
-def shares_from_pilot(
-    design: Design, values: ConeData, readout: Readout, bases: ShotTable | None
-) -> Shares:
+def fractions_from_pilot(
+    experiment: Experiment,
+    values: ConeData,
+    readout: Readout,
+    bases: ShotTable | None,
+) -> ShotFractions:
     """Gives each job shots in proportion to its part in the final error.
 
     That is Neyman's allocation. A job's part is the error that one shot of it
     would leave in the answer.
 
     Args:
-        design: The pilot round.
+        experiment: The pilot round.
         values: The terms as it measured them.
         readout: The readout error that it found.
         bases: Its circuits in the bases of tomography, if it ran any.
@@ -71,7 +74,7 @@ def shares_from_pilot(
     weights = values.coefficients
     value = sum(
         float(np.linalg.norm((weights * spreads)[members]))
-        for _, members in commuting_groups(design.observable.terms)
+        for _, members in commuting_groups(experiment.observable.terms)
     )
     width = len(readout.qubits)
     by_basis, error = None, _SHOT_ERROR * _SHOT_ERROR_GROWTH ** (width / 2)
@@ -91,17 +94,19 @@ def shares_from_pilot(
         *np.multiply(_READOUT_RANGE, value + purity),
     )
     reference = purity * _REFERENCE_SHARE
-    return Shares(
+    return ShotFractions(
         value, purity, calibration, reference, decay, spreads, by_basis
     )
 
 
-def shares_for_echo(cone: ConeData, shares: Shares, faithful: float) -> Shares:
+def fractions_for_echo(
+    cone: ConeData, fractions: ShotFractions, faithful: float
+) -> ShotFractions:
     """Puts the echo's share in the place of the state's purity's.
 
     Args:
         cone: What the pilot measured.
-        shares: From ``shares_from_pilot``.
+        fractions: From ``fractions_from_pilot``.
         faithful: The chance that folding is faithful. As far as it is, the
             echo only has to confirm that, and the values get its shots.
     """
@@ -110,11 +115,11 @@ def shares_for_echo(cone: ConeData, shares: Shares, faithful: float) -> Shares:
     # The echo is pooled over the terms, so it averages down as their sum does.
     averaging = np.linalg.norm(weights) / abs(weights).sum()
     echo = _ECHO_WEIGHT * _signal(weights, sizes) * averaging * np.exp(decay)
-    echo = float(np.clip(echo, *np.multiply(_ECHO_RANGE, shares.value)))
+    echo = float(np.clip(echo, *np.multiply(_ECHO_RANGE, fractions.value)))
     echo *= 1 - _IF_FAITHFUL * faithful
     found = cone.data.echo.single_noise if cone.data.echo else 0.0
-    short = np.interp(found, (0, 1), _SHORT_ECHOES) * (shares.value + echo)
-    return replace(shares, purity=echo, reference=float(short))
+    short = np.interp(found, (0, 1), _SHORT_ECHOES) * (fractions.value + echo)
+    return replace(fractions, purity=echo, reference=float(short))
 
 
 def _signal(weights: Array, sizes: Array) -> float:
@@ -139,24 +144,25 @@ def pilot_decay(cone: ConeData) -> tuple[float, Array]:
 
 
 def rescaled(
-    builder: Builder, design: Design, decay: float
-) -> tuple[Builder, Design]:
+    builder: Builder, experiment: Experiment, decay: float
+) -> tuple[Builder, Experiment]:
     """Stops paying for a scale that has decayed into noise.
 
     Args:
         builder: That of the pilot.
-        design: The pilot round. Its tasks at a dropped scale are set aside.
+        experiment: The pilot round. Its tasks at a dropped scale are set
+            aside.
         decay: How fast terms decayed in it, for each unit of scale.
     """
     request = builder.request
     if not request.scales_are_open or decay < _DEEP:
-        return builder, design
+        return builder, experiment
     factors = _IF_DEEP if decay < _DEEPER else _IF_DEEPER
     request = replace(request, scale_factors=factors)
-    builder = Builder(request, design.estimator, design.capacity)
+    builder = Builder(request, experiment.estimator, experiment.capacity)
     moved = {NO_SCALE: NO_SCALE} | {
         old: factors.index(factor)
-        for old, factor in enumerate(design.scale_factors)
+        for old, factor in enumerate(experiment.scale_factors)
         if factor in factors
     }
 
@@ -168,8 +174,8 @@ def rescaled(
         )
 
     return builder, replace(
-        design,
+        experiment,
         scale_factors=factors,
-        cones=builder.design.cones,
-        tasks=tuple(map(move, design.tasks)),
+        cones=builder.experiment.cones,
+        tasks=tuple(map(move, experiment.tasks)),
     )

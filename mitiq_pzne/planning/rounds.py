@@ -12,11 +12,11 @@ import numpy as np
 from ..data.limits import UNLIMITED, Limits
 from ..data.paulis import Group, Term, commuting_groups
 from ..data.tasks import Task, WeightedTask, order_pattern
-from ..purity.base import CountsEstimator, Room, Shares
+from ..purity.base import CountsEstimator, RoundBudget, ShotFractions
 from ..purity.echo import input_groups
 from .budget import allocate, interleave, least_shots
 from .builder import Builder
-from .experiment import Design
+from .experiment import Experiment
 from .request import Stream
 
 # How rich a plan to try for, in turn. More instances average the twirl
@@ -41,51 +41,62 @@ _RESERVED_CIRCUITS = 5
 _READOUT_CIRCUITS = 0.07  # the most of a limited plan that calibrates
 
 
-def first_round(builder: Builder, design: Design, limits: Limits) -> Design:
+def first_round(
+    builder: Builder, experiment: Experiment, limits: Limits
+) -> Experiment:
     """A pilot, where one pays, and otherwise the whole plan."""
-    request, estimator = builder.request, _estimator(design)
+    request, estimator = builder.request, _estimator(experiment)
     shots = int(estimator.pilot_share * (request.shots or 0))
     if (
         not shots
         or (request.shots or 0) < _PILOT_FROM
         or request.shot_list
-        or len(design.scale_factors) < 2
-        or len(design.cones) > 1
+        or len(experiment.scale_factors) < 2
+        or len(experiment.cones) > 1
         or limits.queued
         or not 0 < len(commuting_groups(request.terms)) <= _PILOT_GROUPS
     ):
-        return main_round(builder, design, limits)
+        return main_round(builder, experiment, limits)
     # Refuse now if the main round could not follow.
-    spent = design.probe_shots + shots
-    main_round(builder, replace(design, probe_shots=spent), limits)
-    circuits = _PILOT_CIRCUITS * _circuits_left(builder, design, limits)
+    spent = experiment.probe_shots + shots
+    main_round(builder, replace(experiment, probe_shots=spent), limits)
+    circuits = _PILOT_CIRCUITS * _circuits_left(builder, experiment, limits)
     planner = _Planner(
-        builder, design, limits, estimator.pilot_shares, 0.0, shots, circuits
+        builder,
+        experiment,
+        limits,
+        estimator.pilot_fractions,
+        0.0,
+        shots,
+        circuits,
     )
-    return design.extend(planner.with_shots(planner.pilot()), final=False)
+    return experiment.extend(planner.with_shots(planner.pilot()), final=False)
 
 
 def main_round(
     builder: Builder,
-    design: Design,
+    experiment: Experiment,
     limits: Limits,
-    shares: Shares | None = None,
-) -> Design:
+    fractions: ShotFractions | None = None,
+) -> Experiment:
     """The richest last round that the budget and the device allow.
 
-    ``shares`` come from a pilot; by default they are the estimator's own.
+    ``fractions`` come from a pilot; by default they are the estimator's own.
     """
-    request, shares = builder.request, shares or _estimator(design).shares
-    total = None if request.shots is None else request.shots - design.shots
+    request, fractions = (
+        builder.request,
+        fractions or _estimator(experiment).fractions,
+    )
+    total = None if request.shots is None else request.shots - experiment.shots
     cap = UNLIMITED if limits.max_circuits is None else limits.max_circuits
     sizes = _SIZES[1:] if limits.queued else _SIZES
     left = min(
-        _circuits_left(builder, design, limits), cap - _RESERVED_CIRCUITS
+        _circuits_left(builder, experiment, limits), cap - _RESERVED_CIRCUITS
     )
     for size in sizes:
         circuits = left * size / sizes[0]
         planner = _Planner(
-            builder, design, limits, shares, size, total, circuits
+            builder, experiment, limits, fractions, size, total, circuits
         )
         tasks = planner.everything()
         need = sum(least_shots(task, limits) for task, _ in tasks)
@@ -96,11 +107,11 @@ def main_round(
                 # budget.
                 wanted = ceil(total / (len(tasks) * limits.max_shots))
                 tasks *= max(1, min(wanted, cap // len(tasks), total // need))
-            return design.extend(planner.with_shots(tasks), final=True)
-    name = design.estimator.label
+            return experiment.extend(planner.with_shots(tasks), final=True)
+    name = experiment.estimator.label
     smallest = f"the smallest {name} plan has {len(tasks)} circuits"
     ways = "fewer scale factors or readout=None"
-    if request.can_echo and not design.estimator.echoes:
+    if request.can_echo and not experiment.estimator.echoes:
         ways = f'purity="echo", {ways}'
     if len(tasks) > cap:
         raise ValueError(
@@ -109,7 +120,8 @@ def main_round(
         )
     raise ValueError(
         f"shots={request.shots} is too few: {smallest} and needs at least "
-        f"{need + design.shots} shots in all. Raise `shots`, or use {ways}."
+        f"{need + experiment.shots} shots in all. Raise `shots`, or use"
+        f" {ways}."
     )
 
 
@@ -119,19 +131,21 @@ def circuit_budget(most: int | None, groups: int, limits: Limits) -> float:
     return float(most * max(groups, 1) ** _GROUP_POWER)
 
 
-def _circuits_left(builder: Builder, design: Design, limits: Limits) -> float:
+def _circuits_left(
+    builder: Builder, experiment: Experiment, limits: Limits
+) -> float:
     """The circuits that the budget has left, before ``num_to_average``."""
-    request, most = builder.request, _estimator(design).most_circuits
+    request, most = builder.request, _estimator(experiment).most_circuits
     if request.estimator is None and not request.wants_state_purity:
         most = most or _AUTO_CIRCUITS
     groups = len(commuting_groups(request.terms))
-    spent = design.circuits / request.repeats + _RESERVED_CIRCUITS
+    spent = experiment.circuits / request.repeats + _RESERVED_CIRCUITS
     return circuit_budget(most, groups, limits) - spent
 
 
-def _estimator(design: Design) -> CountsEstimator:
-    assert isinstance(design.estimator, CountsEstimator)
-    return design.estimator
+def _estimator(experiment: Experiment) -> CountsEstimator:
+    assert isinstance(experiment.estimator, CountsEstimator)
+    return experiment.estimator
 
 
 @dataclass
@@ -145,22 +159,24 @@ class _Planner:
     """
 
     builder: Builder
-    design: Design
+    experiment: Experiment
     limits: Limits
-    shares: Shares
+    fractions: ShotFractions
     size: float
     shots: int | None
     circuits: float
 
     def __post_init__(self) -> None:
         self._request = request = self.builder.request
-        self._estimator = _estimator(self.design)
+        self._estimator = _estimator(self.experiment)
         self._rng = request.rng(
-            Stream.SECOND_ROUND if self.design.tasks else Stream.FIRST_ROUND
+            Stream.SECOND_ROUND
+            if self.experiment.tasks
+            else Stream.FIRST_ROUND
         )
         self._cones = [
-            [cone for cone in self.design.cones if cone.block == block]
-            for block in range(len(self.design.blocks))
+            [cone for cone in self.experiment.cones if cone.block == block]
+            for block in range(len(self.experiment.blocks))
         ]
         self._groups = [
             self._find_groups(block, commuting_groups)
@@ -168,11 +184,11 @@ class _Planner:
         ]
 
     def pilot(self) -> list[WeightedTask]:
-        room = self._room(0)
+        budget = self._round_budget(0)
         return [
-            *self._values(room, _PILOT_VALUES),
-            *self._readout(room, _LEAST_READOUTS),
-            *self._estimator.pilot_tasks(room),
+            *self._values(budget, _PILOT_VALUES),
+            *self._readout(budget, _LEAST_READOUTS),
+            *self._estimator.pilot_tasks(budget),
         ]
 
     def everything(self) -> list[WeightedTask]:
@@ -183,26 +199,28 @@ class _Planner:
         readouts = _LEAST_READOUTS + self.size**2 * (
             _MOST_READOUTS - _LEAST_READOUTS
         )
-        for room in map(self._room, range(len(self.design.blocks))):
-            own = self._estimator.tasks(room)
+        for budget in map(
+            self._round_budget, range(len(self.experiment.blocks))
+        ):
+            own = self._estimator.tasks(budget)
             purity = [pair for pair in own if pair[0].role != "reference"]
             # With equal shots, the other roles keep pace by their circuits.
             pace = 0.0
-            if room.equal_shots and self.size:
-                pace = len(purity) / room.repeats
-            least = self.shares.value_circuits * pace
+            if budget.equal_shots and self.size:
+                pace = len(purity) / budget.repeats
+            least = self.fractions.value_circuits * pace
             calibration = max(readouts, _READOUTS_EACH * pace)
-            most = room.circuits - len(own) / room.repeats
+            most = budget.circuits - len(own) / budget.repeats
             if most > 0 or self._estimator.most_circuits:
-                affordable = _READOUT_CIRCUITS * room.circuits // 2 * 2
+                affordable = _READOUT_CIRCUITS * budget.circuits // 2 * 2
                 calibration = min(
                     calibration, max(_LEAST_READOUTS, affordable)
                 )
                 most -= ceil(calibration / 2) * 2
             else:  # the estimator alone is past the limit, which is then void
                 most = UNLIMITED
-            tasks += purity + self._values(room, values, least, most)
-            tasks += self._readout(room, calibration)
+            tasks += purity + self._values(budget, values, least, most)
+            tasks += self._readout(budget, calibration)
             tasks += [pair for pair in own if pair[0].role == "reference"]
         return tasks
 
@@ -212,30 +230,30 @@ class _Planner:
         allocated = allocate(tasks, self.shots, self.limits, shot_list)
         return interleave(allocated, self._rng)
 
-    def _room(self, block: int) -> Room:
+    def _round_budget(self, block: int) -> RoundBudget:
         request, cones = self._request, self._cones[block]
-        scales = self.design.cones[0].scales
-        shares = self.shares
+        scales = self.experiment.cones[0].scales
+        fractions = self.fractions
         if request.shot_list:  # it sets the split between the scales itself
-            shares = replace(shares, decay=None)
-        measured = self.design.blocks[block].qubits
+            fractions = replace(fractions, decay=None)
+        measured = self.experiment.blocks[block].qubits
         inputs = self._find_groups(block, input_groups)
         heaviest = sorted(inputs, key=lambda group: -group[1])
-        return Room(
+        return RoundBudget(
             block=block,
             width=max(len(cone.qubits) for cone in cones),
-            places=self.design.blocks[block].places,
+            places=self.experiment.blocks[block].places,
             bases=[
                 "".join(basis.get(qubit, ".") for qubit in measured)
                 for (basis, _), _ in heaviest
             ],
             scales=scales,
-            by_scale=shares.by_scale(scales),
-            shares=shares,
+            by_scale=fractions.by_scale(scales),
+            fractions=fractions,
             size=self.size,
-            circuits=max(0, int(self.circuits / len(self.design.blocks))),
-            circuits_before=self.design.circuits // request.repeats,
-            shots=self.shots and self.shots / len(self.design.blocks),
+            circuits=max(0, int(self.circuits / len(self.experiment.blocks))),
+            circuits_before=self.experiment.circuits // request.repeats,
+            shots=self.shots and self.shots / len(self.experiment.blocks),
             min_shots=self.limits.min_shots,
             equal_shots=request.shots is None or self.limits.queued,
             repeats=request.repeats,
@@ -255,7 +273,9 @@ class _Planner:
             for cone, setting in zip(self._cones[block], settings)
             for qubit, letter in zip(cone.qubits, setting)
         }
-        return "".join(letters[q] for q in self.design.blocks[block].qubits)
+        return "".join(
+            letters[q] for q in self.experiment.blocks[block].qubits
+        )
 
     def _find_groups(
         self, block: int, grouping: Callable[[list[Term]], list[Group]]
@@ -264,10 +284,10 @@ class _Planner:
 
         A cone with fewer groups than its neighbours repeats them.
         """
-        observable = self.design.observable
+        observable = self.experiment.observable
         sizes = np.abs(observable.coefficients)
-        if self.shares.spreads is not None:
-            sizes = sizes * self.shares.spreads
+        if self.fractions.spreads is not None:
+            sizes = sizes * self.fractions.spreads
         by_cone = [
             [
                 (basis, [cone.terms[t] for t in members])
@@ -289,31 +309,37 @@ class _Planner:
 
     def _values(
         self,
-        room: Room,
+        budget: RoundBudget,
         circuits: float,
         least: float = 0,
         most: float = UNLIMITED,
     ) -> list[WeightedTask]:
         """Circuits in the bases of the observable itself."""
-        groups = self._groups[room.block]
+        groups = self._groups[budget.block]
         total = min(max(circuits * len(groups) ** _GROUP_POWER, least), most)
         # Where the free qubits take random bases, other circuits measure the
         # terms too, so one at each scale will do if room is short.
-        is_short = 0 < most < 2 * len(room.scales) * len(groups)
+        is_short = 0 < most < 2 * len(budget.scales) * len(groups)
         fewest = 1 if is_short and len(self._estimator.free_letters) > 1 else 2
         tasks = [
-            Task("value", self._fill(room.block, basis), scale, 0, room.block)
+            Task(
+                "value",
+                self._fill(budget.block, basis),
+                scale,
+                0,
+                budget.block,
+            )
             for (basis, _), share in groups
             for scale, repeats in enumerate(
-                room.instances(total * share, fewest)
+                budget.instances(total * share, fewest)
             )
             for _ in range(repeats)
         ]
-        return [(task, self.shares.value / len(tasks)) for task in tasks]
+        return [(task, self.fractions.value / len(tasks)) for task in tasks]
 
     def _fill(self, block: int, basis: dict[int, str]) -> str:
         """A setting with the estimator's choice on each free qubit."""
-        width = len(self.design.blocks[block].qubits)
+        width = len(self.experiment.blocks[block].qubits)
         free = iter(self._rng.choice([*self._estimator.free_letters], width))
         settings = [
             "".join(basis.get(qubit) or next(free) for qubit in cone.qubits)
@@ -321,14 +347,16 @@ class _Planner:
         ]
         return self._compose(block, settings)
 
-    def _readout(self, room: Room, circuits: float) -> list[WeightedTask]:
+    def _readout(
+        self, budget: RoundBudget, circuits: float
+    ) -> list[WeightedTask]:
         """Two patterns that prepare each qubit in 0 and in 1."""
         if not self._request.calibrate:
             return []
-        width = len(self.design.blocks[room.block].qubits)
+        width = len(self.experiment.blocks[budget.block].qubits)
         bits = order_pattern(self._estimator.positions(width))
         tasks = [
-            Task("readout", setting, block=room.block)
+            Task("readout", setting, block=budget.block)
             for setting in (bits, bits.translate(str.maketrans("01", "10")))
         ] * ceil(circuits / 2)
-        return [(task, self.shares.readout / len(tasks)) for task in tasks]
+        return [(task, self.fractions.readout / len(tasks)) for task in tasks]

@@ -18,7 +18,7 @@ from ..purity.two_design import TwoDesign, random_unitary, spanning_tree
 from .budget import allocate, interleave
 from .builder import Builder
 from .choosing import TooWide
-from .experiment import Design
+from .experiment import Experiment
 from .request import Request, Stream
 
 _UNITARIES = 128  # of a 2-design; the error falls as the root of their number
@@ -79,13 +79,15 @@ def state_estimator(request: Request) -> Routes | TwoDesign:
     return Routes() if width <= Routes.max_qubits else TwoDesign()
 
 
-def first_calls(builder: Builder, design: Design, share: float) -> Design:
+def first_calls(
+    builder: Builder, experiment: Experiment, share: float
+) -> Experiment:
     """Repeats that show whether the executor is noisy, and the survey of O."""
     request, count = builder.request, _FIRST_REPEATS
     if builder.is_random:
-        count = max(count, _FIRST_CALLS // len(design.scale_factors))
+        count = max(count, _FIRST_CALLS // len(experiment.scale_factors))
     tasks = _bare(request, (count, count))
-    if isinstance(design.estimator, Routes):
+    if isinstance(experiment.estimator, Routes):
         settings = list(enumerate(survey(len(request.qubits)), SURVEY))
         # The circuit's own state may be an eigenstate, which hides shot noise.
         settings += settings[-1:] * (_FIRST_REPEATS - 1)
@@ -94,31 +96,33 @@ def first_calls(builder: Builder, design: Design, share: float) -> Design:
     weighted = [(task, 1.0) for task in tasks]
     tasks = allocate(weighted, total, Limits(), request.shot_list)
     tasks = interleave(tasks, request.rng(Stream.ORDER, 0))
-    return design.extend(tasks, final=False)
+    return experiment.extend(tasks, final=False)
 
 
 def more_pairs(
-    request: Request, design: Design, results: Sequence[tuple[float, float]]
-) -> Design:
+    request: Request,
+    experiment: Experiment,
+    results: Sequence[tuple[float, float]],
+) -> Experiment:
     """Repeats the calls of an executor whose pairs are noisy."""
-    _, noisy = _noise(request, design, results)
+    _, noisy = _noise(request, experiment, results)
     tasks = _bare(request, _MORE_PAIRS) if noisy else []
-    return _last_round(request, design, tasks)
+    return _last_round(request, experiment, tasks)
 
 
 def appended_unitaries(
-    request: Request, design: Design, results: Sequence[float]
-) -> Design:
+    request: Request, experiment: Experiment, results: Sequence[float]
+) -> Experiment:
     """The calls that turn other directions of the state towards O."""
-    spread, noisy = _noise(request, design, results)
+    spread, noisy = _noise(request, experiment, results)
     # The product of two independent calls is free of their noise.
     calls = request.repeats * (2 if noisy else 1)
-    if isinstance(design.estimator, Routes):
-        runs = list(zip(design.tasks, results))
+    if isinstance(experiment.estimator, Routes):
+        runs = list(zip(experiment.tasks, results))
         surveyed = repeats(runs, "reference", NO_SCALE).values()
         means = np.array([group.mean() for group in surveyed])
         router = Router(means, spread, coupled=_tree(request) is not None)
-        design = replace(design, estimator=router.estimator)
+        experiment = replace(experiment, estimator=router.estimator)
         tasks = list(_routed(request, router, calls))
     else:
         tasks = list(_sampled(request, calls))
@@ -127,17 +131,17 @@ def appended_unitaries(
         tasks += _bare(
             request, _MORE_ON_ONE_QUBIT if one else _MORE_ON_SEVERAL
         )
-    return _last_round(request, design, tasks)
+    return _last_round(request, experiment, tasks)
 
 
 def _noise(
     request: Request,
-    design: Design,
+    experiment: Experiment,
     results: Sequence[float] | Sequence[tuple[float, float]],
 ) -> tuple[float, bool]:
     """The spread of repeated calls, and whether they count as noisy."""
-    runs = list(zip(design.tasks, np.array(results)))
-    scales = range(len(design.scale_factors))
+    runs = list(zip(experiment.tasks, np.array(results)))
+    scales = range(len(experiment.scale_factors))
     groups = [repeats(runs, "value", scale)[0] for scale in scales]
     groups += repeats(runs, "reference", NO_SCALE).values()
     variances = [np.max(g.var(axis=0, ddof=1)) for g in groups if len(g) > 1]
@@ -177,14 +181,16 @@ def _bare(request: Request, counts: tuple[int, int]) -> list[Task]:
     ]
 
 
-def _last_round(request: Request, design: Design, tasks: list[Task]) -> Design:
+def _last_round(
+    request: Request, experiment: Experiment, tasks: list[Task]
+) -> Experiment:
     if tasks:
         sizes = {role: sum(t.role == role for t in tasks) for role in _SHARES}
         weighted = [(t, _SHARES[t.role] / sizes[t.role]) for t in tasks]
-        total = request.shots and request.shots - design.shots
+        total = request.shots and request.shots - experiment.shots
         tasks = allocate(weighted, total, Limits(), request.shot_list)
         tasks = interleave(tasks, request.rng(Stream.ORDER, 1))
-    return design.extend(tasks, final=True)
+    return experiment.extend(tasks, final=True)
 
 
 def _tree(request: Request) -> Array | None:

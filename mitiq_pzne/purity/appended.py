@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from ..data.common import Array, Numbers
 from ..data.estimates import Estimates
 from ..data.tasks import Role, Task
-from .base import TO_Z, Estimator, FloatRuns, Gates, Recipe
+from .base import TO_Z, Estimator, FloatRuns, Gates, PrepareAndMeasure
 from .shots import Errors
 
 HADAMARD = cirq.unitary(cirq.H)
@@ -51,7 +51,7 @@ _NOT_LINEAR = (
 )
 
 
-class Blind(ValueError):
+class NoSignal(ValueError):
     """The executor's value does not respond to appended gates."""
 
     def __init__(self, message: str = _BLIND) -> None:
@@ -96,7 +96,7 @@ class AppendedEstimator(Estimator[FloatRuns]):
 
     reads = "float"
 
-    def recipe(self, task: Task, width: int) -> Recipe:
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         gates: Gates = []
         for i, layer in enumerate(json.loads(task.setting or "[]")):
             if i % 2 == 0:
@@ -105,7 +105,7 @@ class AppendedEstimator(Estimator[FloatRuns]):
                 )
             else:
                 gates.append([(cirq.CZ, tuple(layer))])
-        return Recipe(gates, None)
+        return PrepareAndMeasure(gates, None)
 
 
 def _angles(matrix: Numbers) -> list[float]:

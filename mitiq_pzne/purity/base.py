@@ -56,7 +56,7 @@ _LEAST_REFERENCES, _MOST_REFERENCES, _REFERENCES_EACH = 2, 16, 0.1
 
 
 @dataclass(frozen=True)
-class Shares:
+class ShotFractions:
     """Relative shots. The defaults suit a typical circuit and device.
 
     Attributes:
@@ -103,7 +103,7 @@ class Shares:
 
 
 @dataclass(frozen=True)
-class Room:
+class RoundBudget:
     """One block of one round, as an estimator needs to know it.
 
     Attributes:
@@ -114,7 +114,7 @@ class Room:
             qubit that a group leaves free.
         scales: The scales obtained.
         by_scale: Each one's part of the shots.
-        shares: Each role's part of the shots.
+        fractions: Each role's part of the shots.
         size: How rich a plan to make, from 0, the least that works, to 1.
         circuits: How many the round may have in this block, values and
             calibration included.
@@ -137,7 +137,7 @@ class Room:
     bases: list[str]
     scales: tuple[float, ...]
     by_scale: Array
-    shares: Shares
+    fractions: ShotFractions
     size: float
     circuits: int
     circuits_before: int
@@ -161,7 +161,7 @@ class Room:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PrepareAndMeasure:
     """What a task adds to the scaled circuit.
 
     With n measured qubits, positions 0 to n − 1 are those, the next n their
@@ -241,7 +241,7 @@ class Estimator(ABC, Generic[_Runs]):
         return width
 
     @abstractmethod
-    def recipe(self, task: Task, width: int) -> Recipe:
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         """What one of its tasks adds, with ``width`` measured qubits."""
 
     @abstractmethod
@@ -312,9 +312,9 @@ class CountsEstimator(Estimator[Counted]):
     """An estimator that works from bitstrings.
 
     Attributes:
-        shares: How to split the shots when no pilot has run.
+        fractions: How to split the shots when no pilot has run.
         pilot_share: The part of the shots for a pilot round; 0 for none.
-        pilot_shares: How the pilot splits those.
+        pilot_fractions: How the pilot splits those.
         most_circuits: The limit on its whole plan, for one group of commuting
             terms.
         free_letters: The bases that a value circuit draws from, for a qubit
@@ -323,27 +323,27 @@ class CountsEstimator(Estimator[Counted]):
 
     reads = "counts"
     adds_measurements = True
-    shares: ClassVar[Shares] = Shares()
+    fractions: ClassVar[ShotFractions] = ShotFractions()
     pilot_share: ClassVar[float] = 0.04
-    pilot_shares: ClassVar[Shares] = Shares(decay=None)
+    pilot_fractions: ClassVar[ShotFractions] = ShotFractions(decay=None)
     most_circuits: ClassVar[int | None] = None
     free_letters: ClassVar[str] = "Z"
 
     @abstractmethod
-    def tasks(self, room: Room) -> list[WeightedTask]:
+    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         """Its own circuits. The planner adds the values and the readout."""
 
-    def pilot_tasks(self, room: Room) -> list[WeightedTask]:
+    def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         """Its own circuits in the pilot round."""
         return []
 
-    def recipe(self, task: Task, width: int) -> Recipe:
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         layer = [
             (TO_Z[letter], (qubit,))
             for qubit, letter in enumerate(task.setting)
             if letter in TO_Z
         ]
-        return Recipe([list(layer)], range(width))
+        return PrepareAndMeasure([list(layer)], range(width))
 
 
 @dataclass(frozen=True)
@@ -371,63 +371,73 @@ class SettingsEstimator(CountsEstimator):
         """The settings of the empty circuit that calibrate its own gates."""
         return ()
 
-    def tasks(self, room: Room) -> list[WeightedTask]:
-        purity = self._purity_tasks(room)
-        wanted = _LEAST_REFERENCES + room.size * (
+    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
+        purity = self._purity_tasks(budget)
+        wanted = _LEAST_REFERENCES + budget.size * (
             _MOST_REFERENCES - _LEAST_REFERENCES
         )
-        if room.equal_shots and room.size:
-            wanted = max(wanted, _REFERENCES_EACH * len(purity) / room.repeats)
+        if budget.equal_shots and budget.size:
+            wanted = max(
+                wanted, _REFERENCES_EACH * len(purity) / budget.repeats
+            )
         references = [
-            Task("reference", setting, block=room.block)
+            Task("reference", setting, block=budget.block)
             for setting in self.references()
         ] * ceil(wanted)
-        share = room.shares.reference
+        share = budget.fractions.reference
         return purity + [(t, share / len(references)) for t in references]
 
-    def _purity_tasks(self, room: Room) -> list[WeightedTask]:
-        count = self.count(room.width, _affordable_settings(room))
-        instances = self._instances(room, count)
+    def _purity_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
+        count = self.count(budget.width, _affordable_settings(budget))
+        instances = self._instances(budget, count)
         by_scale = np.array(instances) / sum(instances)
-        if count > _MANY_SETTINGS and not room.equal_shots:
-            by_scale = room.by_scale.clip(_LEAST_SCALE_SHARE)
+        if count > _MANY_SETTINGS and not budget.equal_shots:
+            by_scale = budget.by_scale.clip(_LEAST_SCALE_SHARE)
             by_scale /= by_scale.sum()
-        by_setting = room.shares.bases
+        by_setting = budget.fractions.bases
         if by_setting is None:
             by_setting = np.ones(count)
-        by_setting = room.shares.purity * by_setting / by_setting.sum()
-        settings = self.draw(room.width, count, room.rng)
+        by_setting = budget.fractions.purity * by_setting / by_setting.sum()
+        settings = self.draw(budget.width, count, budget.rng)
         return [
             (
-                Task("purity", setting, scale, draw, room.block),
+                Task("purity", setting, scale, draw, budget.block),
                 by_setting[draw] * by_scale[scale] / repeats,
             )
-            for draw, setting in enumerate(map(room.on_every_cone, settings))
+            for draw, setting in enumerate(map(budget.on_every_cone, settings))
             for scale, repeats in enumerate(instances)
             for _ in range(repeats)
         ]
 
-    def _instances(self, room: Room, count: int) -> list[int]:
+    def _instances(self, budget: RoundBudget, count: int) -> list[int]:
         """How often each of ``count`` settings runs at each scale."""
         if not self.repeats_settings:
-            return room.instances(0)
-        wanted = room.size * _CIRCUITS / max(count, 2) if room.is_random else 0
-        if not room.has_terms:
+            return budget.instances(0)
+        wanted = (
+            budget.size * _CIRCUITS / max(count, 2) if budget.is_random else 0
+        )
+        if not budget.has_terms:
             wanted *= _PURITY_ALONE
-        if room.size == 1 and count <= _MANY_SETTINGS and not room.equal_shots:
+        if (
+            budget.size == 1
+            and count <= _MANY_SETTINGS
+            and not budget.equal_shots
+        ):
             # Extra instances of the lowest scale keep the shots of all
             # circuits equal, so that a batch can mix the scales.
-            wanted = max(wanted, 2 * len(room.scales) + 2)
+            wanted = max(wanted, 2 * len(budget.scales) + 2)
         # Fewer, if that keeps the plan within its circuits.
-        most = (room.circuits - _OTHER_CIRCUITS) * room.repeats / count
-        tried = [room.instances(wanted - n) for n in range(ceil(wanted) + 1)]
+        most = (budget.circuits - _OTHER_CIRCUITS) * budget.repeats / count
+        tried = [budget.instances(wanted - n) for n in range(ceil(wanted) + 1)]
         return next((some for some in tried if sum(some) <= most), tried[0])
 
 
-def _affordable_settings(room: Room) -> float:
-    if not room.shots:
-        return _MOST_UNBUDGETED * room.size
-    each = max(_LEAST_SHOTS, 2 * _SHOTS_GROWTH**room.width, room.min_shots)
-    circuits = 2 * len(room.scales) * room.repeats
+def _affordable_settings(budget: RoundBudget) -> float:
+    if not budget.shots:
+        return _MOST_UNBUDGETED * budget.size
+    each = max(_LEAST_SHOTS, 2 * _SHOTS_GROWTH**budget.width, budget.min_shots)
+    circuits = 2 * len(budget.scales) * budget.repeats
     # The values get about half of the shots.
-    return min(_MOST_SETTINGS * room.size, room.shots / 2 / each / circuits)
+    return min(
+        _MOST_SETTINGS * budget.size, budget.shots / 2 / each / circuits
+    )

@@ -29,14 +29,14 @@ from .base import (
     Estimator,
     Gates,
     Matrices,
-    Recipe,
-    Room,
-    Shares,
+    PrepareAndMeasure,
+    RoundBudget,
+    ShotFractions,
 )
-from .echo_pooling import SHORT_ECHOES, Pooled, Reading, legs
+from .echo_pooling import SHORT_ECHOES, Pooled, Reading, echo_scale_pairs
 from .exact import Exact
 from .scores import Scorer
-from .values import Tally
+from .values import EstimatesBuilder
 
 # One input state also sees other Pauli strings than its term, with signs that
 # follow its bits. In a whole design of this many states, those cancel exactly
@@ -191,13 +191,15 @@ def is_witness(task: Task) -> bool:
     return task.setting.endswith(_WITNESS)
 
 
-def echo_recipe(task: Task, ending: Gates, read: Sequence[int]) -> Recipe:
+def prepare_and_measure_echo(
+    task: Task, ending: Gates, read: Sequence[int]
+) -> PrepareAndMeasure:
     """The input state of an echo, with what follows it."""
     setting = task.setting.rstrip(_REPEAT)
     start = [
         (_PREPARE[s], (q,)) for q, s in enumerate(setting) if s in _PREPARE
     ]
-    return Recipe(
+    return PrepareAndMeasure(
         ending,
         read,
         start=[list(start)],
@@ -262,10 +264,10 @@ class MatrixEcho(Estimator[Matrices]):
 
     draws: int | None = None
 
-    def recipe(self, task: Task, width: int) -> Recipe:
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         if task.role == "echo":
-            return echo_recipe(task, [], ())
-        return Recipe([], ())
+            return prepare_and_measure_echo(task, [], ())
+        return PrepareAndMeasure([], ())
 
     def estimate(
         self, runs: Matrices, terms: Sequence[Term], width: int
@@ -320,7 +322,7 @@ class Echo(CountsEstimator):
     # Every shot of the pilot is used again, so it can be large enough to tell
     # whether folding is faithful.
     pilot_share = 0.25
-    shares = pilot_shares = Shares(
+    fractions = pilot_fractions = ShotFractions(
         value=0.53,
         purity=0.34,
         readout=0.06,
@@ -336,52 +338,61 @@ class Echo(CountsEstimator):
     def for_matrices(self) -> MatrixEcho:
         return MatrixEcho(self.draws)
 
-    def tasks(self, room: Room) -> list[WeightedTask]:
-        tasks = self._echoes(room, leg_shares(room.scales, room.shares.decay))
+    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
+        tasks = self._echoes(
+            budget, echo_fractions(budget.scales, budget.fractions.decay)
+        )
         first, _ = tasks[0]  # its input serves the heaviest terms
-        witness = witness_task(first.setting, room.block)
-        return [*tasks, (witness, _WITNESS_SHARE * room.shares.total)]
+        witness = witness_task(first.setting, budget.block)
+        return [*tasks, (witness, _WITNESS_SHARE * budget.fractions.total)]
 
-    def pilot_tasks(self, room: Room) -> list[WeightedTask]:
-        shares = np.zeros(len(legs(len(room.scales))))
-        shares[np.argsort(room.scales)[:2]] = _LOWEST_SHARE, 1 - _LOWEST_SHARE
-        return self._echoes(room, shares)
+    def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
+        fractions = np.zeros(len(echo_scale_pairs(len(budget.scales))))
+        fractions[np.argsort(budget.scales)[:2]] = (
+            _LOWEST_SHARE,
+            1 - _LOWEST_SHARE,
+        )
+        return self._echoes(budget, fractions)
 
-    def _echoes(self, room: Room, shares: Array) -> list[WeightedTask]:
-        minor = (shares > 0) & (shares < _MINOR_SHARE)
-        left = _ECHO_CIRCUITS * room.circuits - _MINOR_DRAWS * minor.sum()
-        affordable = int(left / np.sum(shares >= _MINOR_SHARE))
-        count = self.draws or min(affordable, draws_for(len(room.bases)))
-        rng, tasks = room.repeatable_rng(), list[WeightedTask]()
-        settings = draw_inputs(room.bases, room.places, count, rng)
-        for pair, share in zip(legs(len(room.scales)).tolist(), shares):
+    def _echoes(
+        self, budget: RoundBudget, fractions: Array
+    ) -> list[WeightedTask]:
+        minor = (fractions > 0) & (fractions < _MINOR_SHARE)
+        left = _ECHO_CIRCUITS * budget.circuits - _MINOR_DRAWS * minor.sum()
+        affordable = int(left / np.sum(fractions >= _MINOR_SHARE))
+        count = self.draws or min(affordable, draws_for(len(budget.bases)))
+        rng, tasks = budget.repeatable_rng(), list[WeightedTask]()
+        settings = draw_inputs(budget.bases, budget.places, count, rng)
+        for pair, share in zip(
+            echo_scale_pairs(len(budget.scales)).tolist(), fractions
+        ):
             chosen = settings
             if share < _MINOR_SHARE:
                 chosen = first_draws(settings, _MINOR_DRAWS if share else 0)
-            echoes = echoes_of(chosen, pair, room.block) * room.repeats
-            weight = room.shares.purity * share
+            echoes = echoes_of(chosen, pair, budget.block) * budget.repeats
+            weight = budget.fractions.purity * share
             tasks += [(task, weight / len(echoes)) for task in echoes]
         few = first_draws(settings, 2)
         # The intercept leans on the shorter echo most.
         by_length = np.array(SHORT_ECHOES[::-1]) / sum(SHORT_ECHOES) / len(few)
         return tasks + [
-            (task, room.shares.reference * share)
+            (task, budget.fractions.reference * share)
             for length, share in zip(SHORT_ECHOES, by_length)
-            for task in short_echoes(few, length, room.block)
+            for task in short_echoes(few, length, budget.block)
         ]
 
-    def recipe(self, task: Task, width: int) -> Recipe:
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         if task.role != "echo":
-            return super().recipe(task, width)
+            return super().prepare_and_measure(task, width)
         setting = task.setting.upper()
         read = [q for q in range(width) if setting[q] in "XYZ"]
         turns = [(TO_Z[setting[q]], (q,)) for q in read if setting[q] in TO_Z]
-        return echo_recipe(task, [list(turns)], read)
+        return prepare_and_measure_echo(task, [list(turns)], read)
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
-        values = Tally(runs, terms, width, 0).finish(np.empty(0))
+        values = EstimatesBuilder(runs, terms, width, 0).finish(np.empty(0))
         return self._with_echo(values, runs, terms)
 
     def _with_echo(
@@ -396,7 +407,7 @@ class Echo(CountsEstimator):
         full, short = split_readings(echoes)
         pooled = echo_pooling.pool(full, weights, runs.cone.scales)
         shift, stretch = scorer.echo_sensitivities(
-            pooled.shares, len(readout.qubits)
+            pooled.fractions, len(readout.qubits)
         )
         relative = readout.errors / readout.contrast[:, None]
         by_bit = np.transpose([stretch + shift, stretch - shift])
@@ -418,23 +429,23 @@ class Echo(CountsEstimator):
         return data.with_echo(pooled.contrasts, pooled.errors, facts, shared)
 
 
-def leg_shares(scales: Sequence[float], decay: float | None) -> Array:
-    """The part of the echo's shots for each row of ``legs``.
+def echo_fractions(scales: Sequence[float], decay: float | None) -> Array:
+    """The part of the echo's shots for each row of ``echo_scale_pairs``.
 
     Args:
         scales: The scales obtained.
         decay: How fast a term decays for each unit of scale, if known.
     """
-    noise = np.take(scales, legs(len(scales))).mean(axis=1)
+    noise = np.take(scales, echo_scale_pairs(len(scales))).mean(axis=1)
     lowest = noise == noise.min()
     # A longer echo is a longer lever, but has less signal and more curvature.
     decay = 2 * (decay or 0)
     lever = (1 - noise.min() / noise) * np.exp(-decay * noise)
     weights = lever**_LEVER_POWER
-    shares = weights / max(weights.sum(), np.finfo(float).tiny)
-    shares = shares * (1 - _LOWEST_SHARE) + lowest * _LOWEST_SHARE
-    shares = shares.clip(_LEAST_SHARE)
-    return np.asarray(shares / shares.sum())
+    fractions = weights / max(weights.sum(), np.finfo(float).tiny)
+    fractions = fractions * (1 - _LOWEST_SHARE) + lowest * _LOWEST_SHARE
+    fractions = fractions.clip(_LEAST_SHARE)
+    return np.asarray(fractions / fractions.sum())
 
 
 def _is_compiled_away(

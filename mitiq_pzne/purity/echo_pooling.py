@@ -63,11 +63,11 @@ class Pooled(NamedTuple):
     """The echo of a typical term.
 
     Attributes:
-        contrasts: m for each row of ``legs``.
+        contrasts: m for each row of ``echo_scale_pairs``.
         errors: Their independent errors, one a row.
         rates: Each planned term's relative rate; NaN if it has no echo.
         rate_errors: The standard errors of those.
-        shares: Each planned term's part in the pool.
+        fractions: Each planned term's part in the pool.
         readout_power: A factor c on every reading multiplies m by c to this
             power.
         single_noise: The chance that some noise comes once in a circuit.
@@ -77,7 +77,7 @@ class Pooled(NamedTuple):
     errors: Array
     rates: Array
     rate_errors: Array
-    shares: Array
+    fractions: Array
     readout_power: float = 1.0
     single_noise: float = 0.0
 
@@ -91,7 +91,7 @@ class Pooled(NamedTuple):
 
         A term with no echo is guessed to decay as the root of its weight.
         """
-        weight = self.shares @ [len(term) for term in planned]
+        weight = self.fractions @ [len(term) for term in planned]
         known = dict(zip(planned, zip(self.rates, self.rate_errors)))
         rows = [known.get(term, (np.nan, np.nan)) for term in terms]
         rates, errors = np.reshape(rows, (len(terms), 2)).T
@@ -105,7 +105,7 @@ class Pooled(NamedTuple):
         )
 
 
-def legs(scales: int) -> NDArray[np.int64]:
+def echo_scale_pairs(scales: int) -> NDArray[np.int64]:
     """The scales of each echo's two legs, as indices.
 
     Each scale is paired with itself. The first two are also paired with each
@@ -116,7 +116,10 @@ def legs(scales: int) -> NDArray[np.int64]:
 
 def unmeasured(data: Estimates) -> Estimates:
     """Values alone, marked as those of a run whose noise is unknown."""
-    count, terms = len(legs(data.values.shape[1])), len(data.values)
+    count, terms = (
+        len(echo_scale_pairs(data.values.shape[1])),
+        len(data.values),
+    )
     facts = EchoFacts(np.ones(terms), np.zeros(terms), None, measured=False)
     contrast, error = UNMEASURED
     return data.with_echo(
@@ -128,36 +131,36 @@ def pool(
     readings: Sequence[Reading], weights: Array, scales: Sequence[float]
 ) -> Pooled:
     """Pools full echoes, given a weight for each planned term."""
-    by_legs = [
+    by_halves = [
         [r for r in readings if (r.task.inverse_scale, r.task.scale) == (i, j)]
-        for i, j in legs(len(scales))
+        for i, j in echo_scale_pairs(len(scales))
     ]
-    lowest = by_legs[int(np.argmin(scales))]
-    shares = np.zeros(len(weights))
+    lowest = by_halves[int(np.argmin(scales))]
+    fractions = np.zeros(len(weights))
     for terms in {tuple(reading.terms) for reading in lowest}:
-        shares[list(terms)] += weights[list(terms)]
-    shares /= shares.sum()
-    rates, rate_errors = _rates(lowest, shares)
-    means, errors = _means(by_legs, weights)
-    for leg, readings_of_leg in enumerate(by_legs):
-        if readings_of_leg:
-            error = float(np.linalg.norm(errors[:, leg]))
-            factor, slope = _unmix(means[leg], error, rates, shares)
-            means[leg] *= factor
-            errors[:, leg] *= factor / slope
-    return Pooled(means, errors, rates, rate_errors, shares)
+        fractions[list(terms)] += weights[list(terms)]
+    fractions /= fractions.sum()
+    rates, rate_errors = _rates(lowest, fractions)
+    means, errors = _means(by_halves, weights)
+    for half, readings_of_half in enumerate(by_halves):
+        if readings_of_half:
+            error = float(np.linalg.norm(errors[:, half]))
+            factor, slope = _unmix(means[half], error, rates, fractions)
+            means[half] *= factor
+            errors[:, half] *= factor / slope
+    return Pooled(means, errors, rates, rate_errors, fractions)
 
 
 def _means(
-    by_legs: Sequence[Sequence[Reading]], weights: Array
+    by_halves: Sequence[Sequence[Reading]], weights: Array
 ) -> tuple[Array, Array]:
     """The weighted mean of each list of readings, and rows of errors."""
-    draws = 1 + max(r.task.draw for readings in by_legs for r in readings)
-    means = np.full(len(by_legs), UNMEASURED[0])
-    shot_noise = np.full(len(by_legs), UNMEASURED[1])
+    draws = 1 + max(r.task.draw for readings in by_halves for r in readings)
+    means = np.full(len(by_halves), UNMEASURED[0])
+    shot_noise = np.full(len(by_halves), UNMEASURED[1])
     # Inputs are the same for all legs, so their scatter largely cancels.
-    scatter = np.zeros((draws, len(by_legs)))
-    for leg, readings in enumerate(by_legs):
+    scatter = np.zeros((draws, len(by_halves)))
+    for half, readings in enumerate(by_halves):
         if not readings:
             continue
         _, group = np.unique(
@@ -168,17 +171,17 @@ def _means(
         values /= sizes
         shots = np.array([r.shots for r in readings], dtype=float)
         within_group = shots / np.bincount(group, shots)[group]
-        shares = within_group * sizes / (within_group @ sizes)
-        means[leg] = shares @ values
-        noise = shares * np.sqrt([r.variance for r in readings])
-        shot_noise[leg] = np.linalg.norm(noise)
+        fractions = within_group * sizes / (within_group @ sizes)
+        means[half] = fractions @ values
+        noise = fractions * np.sqrt([r.variance for r in readings])
+        shot_noise[half] = np.linalg.norm(noise)
         centred = values - np.bincount(group, within_group * values)[group]
         draw = np.array([r.task.draw for r in readings])
         leverage = sum_by(draw, within_group, draws).clip(0, _MOST_LEVERAGE)
-        between = np.bincount(draw, shares * centred, draws)
+        between = np.bincount(draw, fractions * centred, draws)
         between = between / np.sqrt(1 - leverage)
         between *= _uncancelled(between[np.unique(draw)])
-        scatter[:, leg] = between * twirl_share(noise, between)
+        scatter[:, half] = between * twirl_share(noise, between)
     return means, np.vstack([np.diag(shot_noise), scatter])
 
 
@@ -198,21 +201,21 @@ def _uncancelled(scatter: Array) -> float:
     return float(np.sqrt(min(typical / max(squares.mean(), _TINY), 1)))
 
 
-def _rates(lowest: Sequence[Reading], shares: Array) -> tuple[Array, Array]:
+def _rates(lowest: Sequence[Reading], fractions: Array) -> tuple[Array, Array]:
     """Each term's decay over the mean decay, and its standard error."""
-    sums, squares, shots, circuits = np.zeros((4, len(shares)))
+    sums, squares, shots, circuits = np.zeros((4, len(fractions)))
     for reading in lowest:
         sums[reading.terms] += reading.shots * reading.means
         squares[reading.terms] += reading.shots * reading.means**2
         shots[reading.terms] += reading.shots
         circuits[reading.terms] += 1
     seen = circuits > 0
-    rates, errors = np.full((2, len(shares)), np.nan)
+    rates, errors = np.full((2, len(fractions)), np.nan)
     means = sums[seen] / shots[seen]
     scatter = (squares[seen] / shots[seen] - means**2).clip(0)
     means = means.clip(_LEAST_ECHO)
     variances = scatter / np.maximum(circuits[seen] - 1, 1) / means**2
-    decays, weights = -np.log(means), shares[seen]
+    decays, weights = -np.log(means), fractions[seen]
     typical = weights @ decays
     # Differences count only as far as they stand out from the noise.
     noise = variances * (1 - weights)
@@ -229,20 +232,20 @@ def _rates(lowest: Sequence[Reading], shares: Array) -> tuple[Array, Array]:
 
 
 def _unmix(
-    mean: float, error: float, rates: Array, shares: Array
+    mean: float, error: float, rates: Array, fractions: Array
 ) -> tuple[float, float]:
     """Solves Σ share · m^rate = ``mean`` for m, or for a mean above its noise.
 
     Returns:
         m over the mean, and the slope of the sum's logarithm by that of m.
     """
-    rates, shares = rates[shares > 0], shares[shares > 0]
+    rates, fractions = rates[fractions > 0], fractions[fractions > 0]
     target = float(np.clip(mean, max(2 * error, _LEAST_ECHO), 1))
     if target >= 1 or np.ptp(rates) == 0:
         return 1.0, 1.0
     most = -np.log(target) / rates.min() + 1
-    decay = brentq(lambda d: shares @ np.exp(-rates * d) - target, 0, most)
-    slope = shares @ (rates * np.exp(-rates * decay)) / target
+    decay = brentq(lambda d: fractions @ np.exp(-rates * d) - target, 0, most)
+    slope = fractions @ (rates * np.exp(-rates * decay)) / target
     return float(np.exp(-decay) / target), float(slope)
 
 

@@ -12,7 +12,7 @@ from ..data.common import Array, check_count
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term, expectations
 from ..data.tasks import Task
-from .base import Estimator, Matrices, Recipe
+from .base import Estimator, Matrices, PrepareAndMeasure
 from .shots import Errors
 
 
@@ -39,8 +39,8 @@ class Exact(Estimator[Matrices]):
     def for_matrices(self) -> "Exact":
         return self
 
-    def recipe(self, task: Task, width: int) -> Recipe:
-        return Recipe([], ())
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
+        return PrepareAndMeasure([], ())
 
     def estimate(
         self,

@@ -20,8 +20,8 @@ from ..data.common import Array
 from ..data.estimates import EchoFacts, Estimates
 from ..data.paulis import Term
 from ..data.tasks import NO_SCALE, Task
-from .base import Estimator, FloatRuns, Recipe
-from .echo_pooling import legs, unmeasured
+from .base import Estimator, FloatRuns, PrepareAndMeasure
+from .echo_pooling import echo_scale_pairs, unmeasured
 from .shots import twirl_share
 
 UNTWIRLED = "untwirled"  # the setting of a value circuit with no twirl
@@ -91,11 +91,13 @@ class FloatEcho(Estimator[FloatRuns]):
     twirl: bool = True
     same_gates: bool = True
 
-    def recipe(self, task: Task, width: int) -> Recipe:
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         if task.role not in ("echo", "reference"):
-            return Recipe([], None, twirl_circuit=task.setting != UNTWIRLED)
+            return PrepareAndMeasure(
+                [], None, twirl_circuit=task.setting != UNTWIRLED
+            )
         start = [(_preparation(s), (q,)) for q, s in enumerate(task.setting)]
-        return Recipe(
+        return PrepareAndMeasure(
             [],
             None,
             start=[list(start)],
@@ -130,7 +132,7 @@ class FloatEcho(Estimator[FloatRuns]):
 
 
 @dataclass(frozen=True)
-class BlindFloats(FloatEcho):
+class NoSignalFloats(FloatEcho):
     """Takes the echo's place where no product state gives a signal.
 
     Attributes:
@@ -144,7 +146,7 @@ class BlindFloats(FloatEcho):
     level: float = 0.0
 
     @classmethod
-    def after(cls, runs: FloatRuns) -> "BlindFloats":
+    def after(cls, runs: FloatRuns) -> "NoSignalFloats":
         """For the runs of another estimator, which found no signal."""
         levels = [value for task, value in runs if task.role == "reference"]
         return cls(level=float(np.median(levels)))
@@ -188,7 +190,7 @@ def _by_state(runs: FloatRuns, scales: int) -> tuple[Array, Array]:
             key = task.setting, task.inverse_scale, task.scale
             found.setdefault(key, []).append(value)
     states = sorted({state for state, _, scale in found if scale != NO_SCALE})
-    pairs = [(NO_SCALE, NO_SCALE), *legs(scales)]
+    pairs = [(NO_SCALE, NO_SCALE), *echo_scale_pairs(scales)]
     means = np.array(
         [[np.mean(found[state, i, j]) for i, j in pairs] for state in states]
     )

@@ -92,7 +92,7 @@ def by_pairs(packed: Bits, weights: Array, kernels: Array) -> Array:
     ]
     step = max(1, _CHUNK // (circuits * outcomes))
     result = np.zeros((settings, circuits, circuits))
-    for setting, (rows, shares) in enumerate(zip(packed, weights)):
+    for setting, (rows, fractions) in enumerate(zip(packed, weights)):
         columns = rows.reshape(circuits * outcomes, -1).T
         for circuit, start in np.ndindex(circuits, ceil(outcomes / step)):
             span = slice(start * step, (start + 1) * step)
@@ -102,7 +102,7 @@ def by_pairs(packed: Bits, weights: Array, kernels: Array) -> Array:
                     byte_kernels, rows[circuit, span].T, columns
                 )
             )
-            sums = shares[circuit, span] @ reduce(np.multiply, factors)
-            weighted = sums.reshape(circuits, -1) * shares
+            sums = fractions[circuit, span] @ reduce(np.multiply, factors)
+            weighted = sums.reshape(circuits, -1) * fractions
             result[setting, circuit] += weighted.sum(axis=1)
     return result

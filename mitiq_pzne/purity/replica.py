@@ -13,10 +13,10 @@ from ..data.common import Array
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task
-from .base import TO_Z, Counted, Gates, Recipe, SettingsEstimator
+from .base import TO_Z, Counted, Gates, PrepareAndMeasure, SettingsEstimator
 from .readout import MIN_CONTRAST
 from .shots import ShotTable, twirl_share
-from .values import Tally
+from .values import EstimatesBuilder
 
 _ROWS = 2**13  # outcomes at a time, so that memory stays near that of the bits
 _AXES = "xyz"  # of the product states that calibrate the Bell measurement
@@ -65,28 +65,30 @@ class Replica(SettingsEstimator):
             return ()
         return tuple(_AXES) if self.method == "bell" else ("z",)
 
-    def recipe(self, task: Task, width: int) -> Recipe:
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         if task.role == "value":
-            return super().recipe(task, width)
+            return super().prepare_and_measure(task, width)
         gates: Gates = []
         if (prepare := TO_Z.get(task.setting.upper())) is not None:
             gates.append([(prepare, (q,)) for q in range(2 * width)])
         if self.method == "bell":
             gates.append([(cirq.CNOT, (q, width + q)) for q in range(width)])
             gates.append([(cirq.H, (q,)) for q in range(width)])
-            return Recipe(gates, range(2 * width), copies=2, twirl=True)
+            return PrepareAndMeasure(
+                gates, range(2 * width), copies=2, twirl=True
+            )
         ancilla = 2 * width
         gates.append([(cirq.H, (ancilla,))])
         gates += [
             [(cirq.CSWAP, (ancilla, q, width + q))] for q in range(width)
         ]
         gates.append([(cirq.H, (ancilla,))])
-        return Recipe(gates, [ancilla], copies=2)
+        return PrepareAndMeasure(gates, [ancilla], copies=2)
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
-        tally = Tally(runs, terms, width, runs.scales)
+        builder = EstimatesBuilder(runs, terms, width, runs.scales)
         test: type[_Bell | _Hadamard] = (
             _Bell if self.method == "bell" else _Hadamard
         )
@@ -99,16 +101,20 @@ class Replica(SettingsEstimator):
             at_scale = table.where(
                 (table.role == "purity") & (table.scale == scale)
             )
-            scores, by_gain = swap.score(at_scale, tally, tally.first + scale)
+            scores, by_gain = swap.score(
+                at_scale, builder, builder.first + scale
+            )
             purities.append(_mean(at_scale, scores))
             slopes.append(by_gain)
-            tally.errors.add_block(
-                tally.first + scale, _errors(at_scale, scores)[:, None]
+            builder.errors.add_block(
+                builder.first + scale, _errors(at_scale, scores)[:, None]
             )
         for reference, scores in swap.calibration(slopes):
             errors = np.transpose([reference.shot_errors(s) for s in scores])
-            tally.errors.add_block(tally.first, errors / reference.shots.sum())
-        return tally.finish(np.array(purities))
+            builder.errors.add_block(
+                builder.first, errors / reference.shots.sum()
+            )
+        return builder.finish(np.array(purities))
 
 
 def _mean(table: ShotTable, scores: Array) -> float:
@@ -172,7 +178,7 @@ class _Bell:
             yield rows, np.stack([xx, -xx * zz, zz])
 
     def score(
-        self, table: ShotTable, tally: Tally, column: int
+        self, table: ShotTable, builder: EstimatesBuilder, column: int
     ) -> tuple[Array, Array]:
         """Each outcome's estimate of the purity, and slopes by the gains."""
         scores = np.empty(len(table.counts))
@@ -195,8 +201,10 @@ class _Bell:
         if self._references:  # the gains move too, and cancel a stretch
             by_shift += by_gain[::2] - by_gain[1] * self._singles[1, ::-1]
         else:
-            tally.by_stretch[:, column] = (by_pauli[::2] + by_pauli[1]).ravel()
-        tally.by_shift[:, column] = by_shift.ravel()
+            builder.by_stretch[:, column] = (
+                by_pauli[::2] + by_pauli[1]
+            ).ravel()
+        builder.by_shift[:, column] = by_shift.ravel()
         return scores, by_gain
 
     def calibration(
@@ -231,16 +239,16 @@ class _Hadamard:
         _check_gain(np.array(self._gain))
 
     def score(
-        self, table: ShotTable, tally: Tally, column: int
+        self, table: ShotTable, builder: EstimatesBuilder, column: int
     ) -> tuple[Array, Array]:
         """Each outcome's estimate of the purity, and its slope by the gain."""
         scores = self._scores[table.bits[:, 0]] / self._gain
         purity = _mean(table, scores)
         if self._reference is None:
-            tally.by_shift[-1, column] = 1 / self._gain
-            tally.by_stretch[-1, column] = purity
+            builder.by_shift[-1, column] = 1 / self._gain
+            builder.by_stretch[-1, column] = purity
         else:  # the gain moves too, and cancels a stretch
-            tally.by_shift[-1, column] = (1 - purity) / self._gain
+            builder.by_shift[-1, column] = (1 - purity) / self._gain
         return scores, np.array(-purity / self._gain)
 
     def calibration(

@@ -11,7 +11,7 @@ import numpy as np
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task
-from .base import Estimator, Recipe
+from .base import Estimator, PrepareAndMeasure
 
 Runs = Sequence[tuple[Task, tuple[float, float]]]
 
@@ -33,8 +33,8 @@ class Reported(Estimator[Runs]):
     asymptote: float | None = None
     bound: float | None = None
 
-    def recipe(self, task: Task, width: int) -> Recipe:
-        return Recipe([], None)
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
+        return PrepareAndMeasure([], None)
 
     def estimate(
         self, runs: Runs, terms: Sequence[Term], width: int

@@ -26,7 +26,7 @@ from .appended import (
     DRIFT_SIGMAS,
     ROTATIONS,
     AppendedEstimator,
-    Blind,
+    NoSignal,
     Unitary,
     check_linear,
     float_estimates,
@@ -104,7 +104,7 @@ class Routes(AppendedEstimator):
         gains = (signs @ empty)[self.gauges]
         gain_errors = np.sqrt(signs**2 @ empty_errors**2)[self.gauges]
         if (abs(gains) <= _LEAST_GAIN * gain_errors).any():
-            raise Blind
+            raise NoSignal
         rows = signs / gains[:, None] / np.sqrt(2**width - 1)
         means, spreads, noise = zip(
             *(
@@ -201,7 +201,7 @@ class Router:
         rounding = _ROUNDING * abs(weights).max()
         weights[0] = 0
         if abs(weights).max() <= rounding:
-            raise Blind
+            raise NoSignal
         self._floor = max(
             rounding, min(_LEAST_TERM * error, abs(weights).max() / 2)
         )

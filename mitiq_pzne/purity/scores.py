@@ -68,7 +68,7 @@ class Scorer:
             yield some, np.where(read, one, zero)
 
     def echo_sensitivities(
-        self, shares: Array, width: int
+        self, fractions: Array, width: int
     ) -> tuple[Array, Array]:
         """How the logarithm of a pooled echo depends on each qubit's z.
 
@@ -79,6 +79,8 @@ class Scorer:
         """
         shift, stretch = np.zeros((2, width))
         fixed = np.where(self.offsets > 0, self.slopes, 0.0)
-        np.add.at(shift, self.qubits, shares[:, None] * fixed)
-        np.add.at(stretch, self.qubits, shares[:, None] * (1 - self.offsets))
+        np.add.at(shift, self.qubits, fractions[:, None] * fixed)
+        np.add.at(
+            stretch, self.qubits, fractions[:, None] * (1 - self.offsets)
+        )
         return shift, stretch

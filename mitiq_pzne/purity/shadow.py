@@ -17,7 +17,7 @@ from ..data.paulis import Term
 from .base import Counted, SettingsEstimator
 from .kernels import BYTE, overlaps
 from .shots import ShotTable
-from .values import Tally
+from .values import EstimatesBuilder
 
 _SETTINGS = (18, 324)  # the fewest and the most that are chosen for the user
 BASES = 3  # of one qubit: X, Y and Z
@@ -77,7 +77,7 @@ class Shadow(SettingsEstimator):
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
         pairs = scale_pairs(runs.scales)
-        tally = Tally(runs, terms, width, len(pairs))
+        builder = EstimatesBuilder(runs, terms, width, len(pairs))
         table = runs.tables[width]
         table = table.where(table.role == "purity")
         grid = _Grid(table, pairs)
@@ -87,12 +87,12 @@ class Shadow(SettingsEstimator):
         count = len(samples)
         stratum = np.arange(count) % BASES ** min(width, _stratified(count))
         sizes = np.bincount(stratum)[stratum, None]
-        shares = 1 / (sizes * (stratum.max() + 1))
+        fractions = 1 / (sizes * (stratum.max() + 1))
         sums = np.array([np.bincount(stratum, s) for s in samples.T]).T
         means = sums[stratum] / sizes
-        errors = (samples - means) * shares * np.sqrt(sizes / (sizes - 1))
-        tally.errors.add_block(tally.first, errors)
-        purities = (samples * shares).sum(axis=0)
+        errors = (samples - means) * fractions * np.sqrt(sizes / (sizes - 1))
+        builder.errors.add_block(builder.first, errors)
+        purities = (samples * fractions).sum(axis=0)
         if width > _stratified(count):
             sizes = purities.clip(2.0**-width)
             top = int(sizes[: runs.scales].argmax())
@@ -101,19 +101,21 @@ class Shadow(SettingsEstimator):
             )
             unseen = max(expected**2 - errors[:, top] @ errors[:, top], 0)
             # All scales share the bases, and so miss a like share.
-            tally.errors.add_block(
-                tally.first, np.sqrt(unseen) * sizes[None] / sizes[top]
+            builder.errors.add_block(
+                builder.first, np.sqrt(unseen) * sizes[None] / sizes[top]
             )
         if runs.readout.errors.any():
             # A derivative a qubit would cost n times as much. Their mean
             # serves, since the choice of bases is by far the larger error.
             for slopes, moved in (
-                (tally.by_shift, scores + _STEP),
-                (tally.by_stretch, scores * (1 + _STEP)),
+                (builder.by_shift, scores + _STEP),
+                (builder.by_stretch, scores * (1 + _STEP)),
             ):
-                change = (grid.samples(moved) * shares).sum(axis=0) - purities
-                slopes[:, tally.first :] = change / (_STEP * width)
-        return tally.finish(purities)
+                change = (grid.samples(moved) * fractions).sum(
+                    axis=0
+                ) - purities
+                slopes[:, builder.first :] = change / (_STEP * width)
+        return builder.finish(purities)
 
 
 class _Grid:
@@ -184,13 +186,13 @@ def _error_of_bases(table: ShotTable, scores: Array, purity: float) -> float:
 def _partners_together(table: ShotTable) -> list[int]:
     """The qubits, in pairs whose outcomes are the most correlated."""
     starts = np.searchsorted(table.circuit, np.arange(len(table.role)))
-    shares = (table.counts / table.shots[table.circuit])[:, None]
-    means = np.add.reduceat(shares * table.bits, starts)
+    fractions = (table.counts / table.shots[table.circuit])[:, None]
+    means = np.add.reduceat(fractions * table.bits, starts)
     centred = table.bits - means[table.circuit]
     strengths = np.array(
         [
             np.square(
-                np.add.reduceat(shares * centred * column[:, None], starts)
+                np.add.reduceat(fractions * centred * column[:, None], starts)
             ).sum(axis=0)
             for column in centred.T
         ]

@@ -13,7 +13,7 @@ import numpy as np
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task, WeightedTask
-from .base import Counted, Room
+from .base import Counted, RoundBudget
 from .echo import Echo
 from .shadow import BASES, Shadow
 from .values import UNMEASURED_ERROR
@@ -51,20 +51,20 @@ class SurveyedEcho(Echo):
     measures_state: ClassVar[bool] = True
     free_letters = "XYZ"
 
-    def tasks(self, room: Room) -> list[WeightedTask]:
-        whole = room.circuits + room.circuits_before
+    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
+        whole = budget.circuits + budget.circuits_before
         is_ample = whole > (Echo.most_circuits or 0)
         circuits = int(whole * (_CIRCUITS if is_ample else _CIRCUITS_IF_FEW))
-        rest = replace(room, circuits=room.circuits - circuits)
+        rest = replace(budget, circuits=budget.circuits - circuits)
         echoes = super().tasks(rest)
-        survey = _survey(room, circuits) * room.repeats
-        share = _NARROW_SHARE * _FALL_A_QUBIT ** max(room.width - _NARROW, 0)
-        share = max(share, _LEAST_SHARE) * room.shares.total
+        survey = _survey(budget, circuits) * budget.repeats
+        share = _NARROW_SHARE * _FALL_A_QUBIT ** max(budget.width - _NARROW, 0)
+        share = max(share, _LEAST_SHARE) * budget.fractions.total
         return echoes + [(task, share / len(survey)) for task in survey]
 
-    def pilot_tasks(self, room: Room) -> list[WeightedTask]:
-        echo = int(room.circuits * (1 - _CIRCUITS))
-        return super().pilot_tasks(replace(room, circuits=echo))
+    def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
+        echo = int(budget.circuits * (1 - _CIRCUITS))
+        return super().pilot_tasks(replace(budget, circuits=echo))
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int
@@ -82,32 +82,34 @@ class SurveyedEcho(Echo):
         return data
 
 
-def _survey(room: Room, circuits: int) -> list[Task]:
+def _survey(budget: RoundBudget, circuits: int) -> list[Task]:
     """Shadows at every scale, and further bases at the lowest."""
-    each = 2 * len(room.scales)  # a purity pairs two instances
-    cover = min(_COVER, BASES**room.width)
-    count = min(max((circuits - cover) // each, 2), BASES**room.width)
+    each = 2 * len(budget.scales)  # a purity pairs two instances
+    cover = min(_COVER, BASES**budget.width)
+    count = min(max((circuits - cover) // each, 2), BASES**budget.width)
     if count > BASES:  # the first qubit cycles through its bases
         count -= count % BASES
-    paired = Shadow().draw(room.width, count, room.rng)
+    paired = Shadow().draw(budget.width, count, budget.rng)
     tasks = [
-        Task("purity", setting, scale, draw, room.block)
+        Task("purity", setting, scale, draw, budget.block)
         for draw, setting in enumerate(paired)
-        for scale in range(len(room.scales))
+        for scale in range(len(budget.scales))
     ] * 2
-    others = _other_bases(room, set(paired), max(circuits - len(tasks), 0))
-    lowest = int(np.argmin(room.scales))
-    return tasks + [Task("value", b, lowest, 0, room.block) for b in others]
+    others = _other_bases(budget, set(paired), max(circuits - len(tasks), 0))
+    lowest = int(np.argmin(budget.scales))
+    return tasks + [Task("value", b, lowest, 0, budget.block) for b in others]
 
 
-def _other_bases(room: Room, taken: set[str], count: int) -> list[str]:
-    if room.width > _MOST_LISTED:
-        digits = room.rng.integers(BASES, size=(count, room.width))
+def _other_bases(
+    budget: RoundBudget, taken: set[str], count: int
+) -> list[str]:
+    if budget.width > _MOST_LISTED:
+        digits = budget.rng.integers(BASES, size=(count, budget.width))
     else:
         digits = np.array(
-            [*itertools.product(range(BASES), repeat=room.width)]
+            [*itertools.product(range(BASES), repeat=budget.width)]
         )
-        digits = room.rng.permutation(digits)
+        digits = budget.rng.permutation(digits)
         # Bases with one sum of digits hold every choice on all but one qubit.
         digits = digits[np.argsort(digits.sum(axis=1) % BASES, kind="stable")]
     bases = ("".join("XYZ"[digit] for digit in row) for row in digits)

@@ -13,11 +13,11 @@ from ..data.common import Array, Integers, sum_by
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
 from ..data.tasks import Task, WeightedTask
-from .base import Counted, Room, SettingsEstimator
+from .base import Counted, RoundBudget, SettingsEstimator
 from .kernels import transform
 from .readout import Readout
 from .shots import ShotTable, second_order_errors, twirl_share
-from .values import Tally
+from .values import EstimatesBuilder
 
 # A pilot tries the bases if it has this many shots for each, and gives them
 # this weight beside that of its values.
@@ -51,16 +51,16 @@ class Tomography(SettingsEstimator):
             "".join(basis) for basis in itertools.product("XYZ", repeat=width)
         ]
 
-    def pilot_tasks(self, room: Room) -> list[WeightedTask]:
+    def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         """One circuit in each basis, to see how many shots each deserves."""
-        count = 3**room.width
-        if (room.shots or 0) < _PILOT_SHOTS * count:
+        count = 3**budget.width
+        if (budget.shots or 0) < _PILOT_SHOTS * count:
             return []
-        lowest = int(np.argmin(room.scales))
+        lowest = int(np.argmin(budget.scales))
         return [
             (Task("pilot", basis, lowest, draw), _PILOT_SHARE / count)
             for draw, basis in enumerate(
-                self.draw(room.width, count, room.rng)
+                self.draw(budget.width, count, budget.rng)
             )
         ]
 
@@ -68,9 +68,9 @@ class Tomography(SettingsEstimator):
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
         pairs = scale_pairs(runs.scales)
-        tally = Tally(runs, terms, width, len(pairs))
+        builder = EstimatesBuilder(runs, terms, width, len(pairs))
         scores = _scores(runs.readout)
-        states = [_State(table, scores) for table in tally.tables]
+        states = [_State(table, scores) for table in builder.tables]
         for scale, state in enumerate(states):
             share = None
             for index in np.flatnonzero((pairs == scale).any(axis=1)):
@@ -83,19 +83,19 @@ class Tomography(SettingsEstimator):
                 if share is None:
                     share = twirl_share(within, between)
                 factor = 1.0 if runs.scales > 1 else state.overcount(within)
-                column = tally.first + index
-                tally.outcome_errors[scale].add(column, within * factor)
-                tally.errors.add(
-                    tally.circuit_rows[scale], column, between * share
+                column = builder.first + index
+                builder.outcome_errors[scale].add(column, within * factor)
+                builder.errors.add(
+                    builder.circuit_rows[scale], column, between * share
                 )
                 for qubit in range(width):
                     shift, stretch = state.readout_slopes(slopes, qubit)
-                    tally.by_shift[qubit, column] += shift
-                    tally.by_stretch[qubit, column] += stretch
+                    builder.by_shift[qubit, column] += shift
+                    builder.by_stretch[qubit, column] += stretch
         if runs.scales > 1:  # a lone purity has nothing to cancel against
             variances = np.array([state.variances for state in states])
-            tally.errors.add_block(
-                tally.first, second_order_errors(variances / 2**width)
+            builder.errors.add_block(
+                builder.first, second_order_errors(variances / 2**width)
             )
         sums = [
             states[i].squares.sum()
@@ -103,7 +103,7 @@ class Tomography(SettingsEstimator):
             else states[i].means @ states[j].means
             for i, j in pairs
         ]
-        return tally.finish(np.array(sums) / 2**width)
+        return builder.finish(np.array(sums) / 2**width)
 
 
 def best_split(pilot: ShotTable, readout: Readout) -> tuple[Array, float]:

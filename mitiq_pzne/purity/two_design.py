@@ -17,7 +17,7 @@ from .appended import (
     HADAMARD,
     ROTATIONS,
     AppendedEstimator,
-    Blind,
+    NoSignal,
     Unitary,
     check_linear,
     float_estimates,
@@ -61,7 +61,7 @@ class TwoDesign(AppendedEstimator):
         if gauge.mean() <= max(
             _LEAST_GAUGE * by_chance, _ROUNDING * levels[-1] ** 2
         ):
-            raise Blind
+            raise NoSignal
         products = np.array(
             [
                 centred[i] * centred[j] - (noise[i] if i == j else 0)

@@ -16,7 +16,7 @@ from ..data.common import Array, Integers
 from ..data.estimates import Estimates
 from ..data.paulis import AXIS, Term
 from ..data.tasks import WeightedTask
-from .base import Counted, CountsEstimator, Room, Shares
+from .base import Counted, CountsEstimator, RoundBudget, ShotFractions
 from .echo_pooling import unmeasured
 from .scores import Scorer
 from .shots import Errors, OutcomeErrors, ShotTable, twirl_share
@@ -26,7 +26,7 @@ UNMEASURED_ERROR = 1.0
 _LEAST_REST = 1e-9  # of the shots, where one circuit has them all
 
 
-class Tally:
+class EstimatesBuilder:
     """Builds the ``Estimates`` of a counts estimator.
 
     It fills in the values, each from every circuit whose basis measures it.
@@ -118,9 +118,9 @@ class Tally:
         circuits = np.concatenate([np.tile(c, len(t)) for c, t in bunches])
         terms = np.concatenate([np.repeat(t, len(c)) for c, t in bunches])
         sums = np.concatenate([one.by_circuit.ravel() for one in found])
-        shares = self.tables[scale].shots[circuits] / totals[terms]
-        leverage = np.sqrt(np.maximum(1 - shares, _LEAST_REST))
-        between = (sums - means[terms] * shares) / leverage
+        fractions = self.tables[scale].shots[circuits] / totals[terms]
+        leverage = np.sqrt(np.maximum(1 - fractions, _LEAST_REST))
+        between = (sums - means[terms] * fractions) / leverage
         within = self.outcome_errors[scale].variances
         scatter = np.bincount(terms, between**2, len(means))
         norms = np.sqrt([within, scatter])[:, :, None]
@@ -218,17 +218,17 @@ class ValuesOnly(CountsEstimator):
 
     name = "none"
     # Even over the scales, as in Mitiq, with no pilot.
-    shares = Shares(value=0.9, decay=None)
+    fractions = ShotFractions(value=0.9, decay=None)
     pilot_share = 0.0
     measures_state = False
 
-    def tasks(self, room: Room) -> list[WeightedTask]:
+    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         return []
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
-        return Tally(runs, terms, width, 0).finish(np.empty(0))
+        return EstimatesBuilder(runs, terms, width, 0).finish(np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -237,7 +237,7 @@ class Unmeasured(ValuesOnly):
 
     name = "unmeasured"
     label = "none"
-    shares = Shares(value=0.9)
+    fractions = ShotFractions(value=0.9)
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int

@@ -46,20 +46,22 @@ class Analysis:
     @property
     def whole(self) -> PauliSum:
         """The sum whose terms are fitted."""
-        return self.observable or self.measured.design.observable
+        return self.observable or self.measured.experiment.observable
 
     def of(
         self, observable: PauliSum, notes: tuple[str, ...] = ()
     ) -> "Analysis":
         """The analysis of an observable that was not planned."""
-        design = self.measured.design
-        if not self.measured.sees_terms or design.capacity is not None:
+        experiment = self.measured.experiment
+        if not self.measured.sees_terms or experiment.capacity is not None:
             raise ValueError(
                 "Other observables need counts or density matrices of the"
                 " whole circuit, but this run has numbers or light cones. Put"
                 " their terms in the observable of a new run."
             )
-        if idle := sorted(observable.support - set(design.blocks[0].qubits)):
+        if idle := sorted(
+            observable.support - set(experiment.blocks[0].qubits)
+        ):
             raise ValueError(
                 f"Qubits {idle} were not measured in this run. Put the terms"
                 " on them in the observable of a new run."
@@ -68,16 +70,16 @@ class Analysis:
 
     def chosen_scales(self) -> list[int]:
         """The indices of the scale factors that the factory fits."""
-        design = self.measured.design
+        experiment = self.measured.experiment
         wanted = self.factory.fitter.settings.chosen_scales
-        if wanted is None or wanted == design.cones[0].scales:
-            return list(range(len(design.scale_factors)))
-        if not set(wanted) <= set(design.scale_factors):
+        if wanted is None or wanted == experiment.cones[0].scales:
+            return list(range(len(experiment.scale_factors)))
+        if not set(wanted) <= set(experiment.scale_factors):
             raise ValueError(
                 f"The factory's scale factors {list(wanted)} are not among"
-                f" those that were run, {list(design.scale_factors)}."
+                f" those that were run, {list(experiment.scale_factors)}."
             )
-        return [design.scale_factors.index(scale) for scale in wanted]
+        return [experiment.scale_factors.index(scale) for scale in wanted]
 
     def fit(self) -> Summary:
         """Estimates the values and the purities, and fits them."""
@@ -96,7 +98,7 @@ class Analysis:
 
     def shared_fit(self) -> SharedFit:
         """One fit, from which each observable of a list takes its terms."""
-        terms, cones = self.whole.terms, self.measured.design.cones
+        terms, cones = self.whole.terms, self.measured.experiment.cones
         if self.observable is not None:  # which has no light cones
             return SharedFit(self.fit(), [terms])
         by_cone = [[terms[index] for index in cone.terms] for cone in cones]

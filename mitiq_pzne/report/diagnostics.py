@@ -118,7 +118,7 @@ def diagnose(
         notes: How the observable was read.
         found: Warnings about the results themselves, whatever is fitted.
     """
-    design, warnings = measured.design, list(found)
+    experiment, warnings = measured.experiment, list(found)
     for cone, purity_range in zip(summary.cones, ranges):
         if warning := measured.purity_warning(cone, purity_range):
             warnings.append(warning)
@@ -142,16 +142,16 @@ def diagnose(
             " more shots or AutoPurityFactory."
         )
     return Diagnostics(
-        design.estimator.label,
-        design.circuits,
-        design.cone_widths,
+        experiment.estimator.label,
+        experiment.circuits,
+        experiment.cone_widths,
         nominal,
         tuple(summary.noise.tolist()),
         *_plain_zne(summary),
-        design.untwirled,
-        design.partly_twirled,
+        experiment.untwirled,
+        experiment.partly_twirled,
         tuple(dict.fromkeys(warnings)),
-        (*design.notes, *measured.notes, *notes),
+        (*experiment.notes, *measured.notes, *notes),
     )
 
 

@@ -94,7 +94,7 @@ class PZNEResult:
         That works if the whole circuit's state was measured: by "auto" on up
         to 16 qubits, tomography, shadows or density matrices.
         """
-        indexing = self._analysis.measured.design.indexing
+        indexing = self._analysis.measured.experiment.indexing
         paulis, notes = read_observable(observable, indexing)
         return result_of(self._analysis.of(paulis, tuple(notes)))
 
@@ -108,11 +108,11 @@ class PZNEResult:
                 each Pauli term is as mitigated, and eigenvalues can be
                 negative.
         """
-        design = self._analysis.measured.design
-        qubits = design.blocks[0].qubits
-        if design.indexing.little_endian:
+        experiment = self._analysis.measured.experiment
+        qubits = experiment.blocks[0].qubits
+        if experiment.indexing.little_endian:
             qubits = qubits[::-1]
-        if design.capacity is None and len(qubits) > _MAX_STATE_QUBITS:
+        if experiment.capacity is None and len(qubits) > _MAX_STATE_QUBITS:
             raise ValueError(
                 f"A density matrix is limited to {_MAX_STATE_QUBITS} qubits,"
                 f" and this run has {len(qubits)}. Use `mitigate` for the"
@@ -220,7 +220,7 @@ def _result(
     of_results: Sequence[str],
 ) -> PZNEResult:
     measured, fitter = analysis.measured, analysis.factory.fitter
-    scale_factors = measured.design.scale_factors
+    scale_factors = measured.experiment.scale_factors
     diagnostics = diagnose(
         measured,
         observable,

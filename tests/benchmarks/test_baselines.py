@@ -40,9 +40,9 @@ class Depolarizing(CirqExecutor):
         super().__init__(noise, readout=(0.97, 0.94), seed=0)
         self.totals = []
 
-    def stream(self, circuits, shots, tickets):
+    def stream(self, circuits, shots, job_records):
         self.totals.append(sum(shots))
-        return super().stream(circuits, shots, tickets)
+        return super().stream(circuits, shots, job_records)
 
 
 def bench_on(device, circuit=CIRCUIT):
@@ -50,14 +50,14 @@ def bench_on(device, circuit=CIRCUIT):
     return Bench(setting, SHOTS, 2, 96, np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("rival", sweep.RIVALS)
-def test_a_rival_undoes_global_noise_within_its_shots(rival):
-    if rival == "Runtime":
+@pytest.mark.parametrize("baseline", sweep.BASELINES)
+def test_a_rival_undoes_global_noise_within_its_shots(baseline):
+    if baseline == "Runtime":
         pytest.importorskip("qiskit_mitigation")
     device = Depolarizing()
     found = {
         name: values
-        for estimates in sweep.RIVALS[rival](bench_on(device))
+        for estimates in sweep.BASELINES[baseline](bench_on(device))
         for name, values in estimates.values.items()
         if np.isfinite(values).all()
     }
@@ -114,4 +114,4 @@ def test_the_command(tmp_path):
     pytest.importorskip("qiskit_mitigation")
     main(["rivals", "--quick", "--workers", "1", "--output", str(tmp_path)])
     text = (tmp_path / "rivals.md").read_text("utf-8")
-    assert all(f"| {rival}: " in text for rival in sweep.RIVALS)
+    assert all(f"| {baseline}: " in text for baseline in sweep.BASELINES)

@@ -213,11 +213,11 @@ def test_ctrl_c_on_a_pool_keeps_the_calls_that_had_begun(
 def test_ctrl_c_while_a_batch_is_saved_keeps_all_of_it(monkeypatch, expected):
     paid, read = Paid(), runner.read_result
 
-    def interrupt_once(raw, design, index):
+    def interrupt_once(raw, experiment, index):
         if paid.calls > 3:
             monkeypatch.setattr(runner, "read_result", read)
             raise KeyboardInterrupt
-        return read(raw, design, index)
+        return read(raw, experiment, index)
 
     monkeypatch.setattr(runner, "read_result", interrupt_once)
     with pytest.raises(KeyboardInterrupt) as caught:

@@ -16,7 +16,7 @@ from mitiq_pzne import (
     run_pzne,
 )
 from mitiq_pzne.backends import CirqExecutor
-from mitiq_pzne.execution.device import Tickets
+from mitiq_pzne.execution.device import JobRecords
 
 A, B = cirq.LineQubit.range(2)
 CIRCUIT = cirq.Circuit(cirq.ry(0.8).on(A), [cirq.CNOT(A, B)] * 5)
@@ -25,7 +25,7 @@ quiet = pytest.mark.filterwarnings("ignore::mitiq_pzne.PZNEWarning")
 
 def results_of(plan, noise=0.03, most=10**6):
     shots = [min(count or 1000, most) for count in plan.shots]
-    done = CirqExecutor(noise, seed=0).stream(list(plan), shots, Tickets())
+    done = CirqExecutor(noise, seed=0).stream(list(plan), shots, JobRecords())
     return [samples for _, samples in done]
 
 

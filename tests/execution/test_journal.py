@@ -229,8 +229,8 @@ def test_lines_of_another_run_are_refused(path, tmp_path):
 
 def test_a_design_of_another_run_is_refused_in_version_2(path):
     ours, theirs = (FIXTURES / f"v2-{k}.jsonl" for k in ("counts", "echo"))
-    design = theirs.read_text().splitlines(True)[1]
-    path.write_text(ours.read_text() + design)
+    experiment = theirs.read_text().splitlines(True)[1]
+    path.write_text(ours.read_text() + experiment)
     with pytest.raises(ValueError, match="belongs to another run"):
         load_journal(path)
 

@@ -268,10 +268,12 @@ def test_a_sweep_carries_its_paulis_onto_the_leaf():
             for x, z in zip(sweep._x, sweep._z)
         ]
         sweep.run()
-        recipe = TwoDesign().recipe(Task("purity", unitary.setting()), 4)
+        prepare_and_measure = TwoDesign().prepare_and_measure(
+            Task("purity", unitary.setting()), 4
+        )
         ops = [
             gate(*map(cirq.LineQubit, places))
-            for layer in recipe.gates
+            for layer in prepare_and_measure.gates
             for gate, places in layer
         ]
         matrix = cirq.Circuit(ops).unitary([A, B, C, D])

@@ -26,13 +26,13 @@ class Queue(CirqExecutor):
     def limits(self):
         return Limits(min_shots=64, shot_step=64, queued=True)
 
-    def stream(self, circuits, shots, tickets):
+    def stream(self, circuits, shots, job_records):
         self.batches.append(list(shots))
-        self.found.append(tickets.get(0))
-        tickets.put(0, {"job": "first"})
+        self.found.append(job_records.get(0))
+        job_records.put(0, {"job": "first"})
         if self.fails:
             raise ConnectionError
-        return super().stream(circuits, shots, tickets)
+        return super().stream(circuits, shots, job_records)
 
 
 def run(executor, **options):

@@ -56,13 +56,13 @@ class Experiment:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", PZNEWarning)
             self._measured = finish(*arguments, **options)._analysis.measured
-        self.tasks = self._measured.design.tasks
+        self.tasks = self._measured.experiment.tasks
         self.results = list(self._measured.results)
         self.runs = [r for r in zip(self.tasks, self.results) if r[0].used]
 
     def estimate(self, results=None):
         measured = self._measured
-        again = type(measured)(measured.design, results or self.results)
+        again = type(measured)(measured.experiment, results or self.results)
         data = again.by_cone()[0].data
         rows = sparse.csr_array(data.sampling).toarray()
         rows = np.vstack([rows, *data.shared.values()])

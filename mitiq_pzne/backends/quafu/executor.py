@@ -20,7 +20,7 @@ from ...data.alerts import warn
 from ...data.common import check_count
 from ...data.limits import Limits
 from ...data.samples import Samples
-from ...execution.device import Device, Tickets
+from ...execution.device import Device, JobRecords
 from .admission import admit, log
 from .chip import Chip
 from .errors import QuafuError
@@ -174,14 +174,14 @@ class QuafuExecutor(Device):
         self,
         circuits: Sequence[QPROGRAM],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
         """Checks and sends the circuits not yet sent, and yields results."""
         tasks = [
             self._job_item(position, *pair)
             for position, pair in enumerate(zip(circuits, shots, strict=True))
         ]
-        notes = Notes(tickets, len(tasks))
+        notes = Notes(job_records, len(tasks))
         batch = Submission(
             self._service, self._chip, tasks, notes, self._recover
         )

@@ -10,7 +10,7 @@ reads the job ids from those notes.
 from collections.abc import Iterable
 from typing import Literal, TypedDict, cast
 
-from ...execution.device import Tickets
+from ...execution.device import JobRecords
 
 
 class Note(TypedDict, total=False):
@@ -51,8 +51,8 @@ class Notes:
         calibrations: The calibrations that the run's results have had.
     """
 
-    def __init__(self, tickets: Tickets, size: int) -> None:
-        self._tickets, self._positions = tickets, range(size)
+    def __init__(self, job_records: JobRecords, size: int) -> None:
+        self._job_records, self._positions = job_records, range(size)
         notes = list(map(self.get, self._positions))
         self.resumed = any(notes)
         self.calibrations = sorted(
@@ -61,18 +61,18 @@ class Notes:
 
     def get(self, position: int) -> Note:
         """Returns a task's latest note, which is empty if it was not sent."""
-        return cast(Note, self._tickets.get(position) or {})
+        return cast(Note, self._job_records.get(position) or {})
 
     def start(self, notes: dict[int, Note]) -> None:
         """Replaces the notes of tasks that are about to be sent."""
         shared = {"run_calibrations": list(self.calibrations)}
-        self._tickets.put_all(
+        self._job_records.put_all(
             {position: {**note, **shared} for position, note in notes.items()}
         )
 
     def change(self, positions: Iterable[int], changes: Note) -> None:
         """Changes some fields of several notes, and keeps the others."""
-        self._tickets.put_all(
+        self._job_records.put_all(
             {p: {"state": "void", **self.get(p), **changes} for p in positions}
         )
 

@@ -20,7 +20,7 @@ from ...circuits.frontend import Frame, Layers
 from ...circuits.twirling import Template
 from ...data.common import Array
 from ...data.paulis import commuting_groups
-from ...execution.device import Tickets
+from ...execution.device import JobRecords
 from ...planning.experiment import PREPARE_BIT
 from ...planning.request import make_request
 from ...purity.base import TO_Z
@@ -31,8 +31,8 @@ from ..channels import bitstrings
 from ..suites import Setting
 
 # The part of the shots that calibrates the readout, as for Mitiq's factories.
-_CALIBRATION = ValuesOnly.shares.readout / (
-    ValuesOnly.shares.readout + ValuesOnly.shares.value
+_CALIBRATION = ValuesOnly.fractions.readout / (
+    ValuesOnly.fractions.readout + ValuesOnly.fractions.value
 )
 # Each circuit runs in each of this many passes, so drift treats all alike.
 _PASSES = 6
@@ -167,12 +167,14 @@ class Bench:
             for probe in probes
         ]
         together = [shots * self._repeats for shots in each]
-        for i, samples in self._device.stream(circuits, together, Tickets()):
+        for i, samples in self._device.stream(
+            circuits, together, JobRecords()
+        ):
             outcomes = samples.bits @ 2 ** np.arange(samples.width)[::-1]
             left = samples.counts
-            for tally in tallies[owners[i]]:
+            for builder in tallies[owners[i]]:
                 drawn = self.rng.multivariate_hypergeometric(left, each[i])
-                tally[outcomes] += drawn
+                builder[outcomes] += drawn
                 left = left - drawn
         return [t / t.sum(1, keepdims=True) for t in tallies], len(queue)
 

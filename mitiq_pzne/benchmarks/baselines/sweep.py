@@ -4,7 +4,7 @@
 """Runs the benchmark against other methods, and writes its tables.
 
 The command calls ``run``. To add a method, write a module with an
-``experiments`` function, and list it in ``RIVALS``.
+``experiments`` function, and list it in ``BASELINES``.
 """
 
 import itertools
@@ -25,7 +25,7 @@ from ..suites import SUITES, Setting
 from . import inverted, regression, rescaling, runtime
 from .bench import Bench, Estimates
 
-RIVALS = {
+BASELINES = {
     "Runtime": runtime.experiments,
     "inverted circuit": inverted.experiments,
     "estimation circuit": rescaling.experiments,
@@ -85,7 +85,7 @@ def score(job: Job) -> Rows:
     """Runs one case, and returns a row for each setting of each method."""
     setting = _setting(job)
     ideal = ideal_value(make_request(setting.circuit, setting.observable))
-    found = [(PZNE, run_default(job)), *run_rivals(job)]
+    found = [(PZNE, run_default(job)), *run_baselines(job)]
     return [
         {
             "noise": job.noise,
@@ -93,14 +93,14 @@ def score(job: Job) -> Rows:
             "qubits": job.width,
             "shots": job.shots,
             "ideal": ideal,
-            "rival": rival,
-            "method": f"{rival}: {name}" if name else rival,
+            "rival": baseline,
+            "method": f"{baseline}: {name}" if name else baseline,
             "runs": job.repeats,
             "circuits": circuits,
             "rmse": float(np.sqrt(np.mean((values - ideal) ** 2))),
             "bias": float(np.mean(values - ideal)),
         }
-        for rival, (fits, circuits) in found
+        for baseline, (fits, circuits) in found
         for name, values in fits.items()
     ]
 
@@ -111,7 +111,7 @@ def _setting(job: Job) -> Setting:
     return _SUITES[job.width].make(job.noise, job.circuit, job.width, rng)
 
 
-def run_rivals(job: Job) -> list[tuple[str, Estimates]]:
+def run_baselines(job: Job) -> list[tuple[str, Estimates]]:
     """Runs every experiment of every other method."""
     rng = np.random.default_rng((*job.seed, _THEIRS))
     instances = _IF_COHERENT if job.noise == "coherent" else _INSTANCES
@@ -119,8 +119,8 @@ def run_rivals(job: Job) -> list[tuple[str, Estimates]]:
     with warnings.catch_warnings():  # of fits to a signal that is lost
         warnings.simplefilter("ignore", RuntimeWarning)
         return [
-            (rival, estimates)
-            for rival, experiments in RIVALS.items()
+            (baseline, estimates)
+            for baseline, experiments in BASELINES.items()
             for estimates in experiments(bench)
         ]
 
@@ -147,10 +147,12 @@ def _gain(rmse: dict[str, Array], method: str) -> Gain:
     return gain(rmse[method][known], rmse[PZNE][known])
 
 
-def _best(rows: Rows, rival: str) -> Gain:
+def _best(rows: Rows, baseline: str) -> Gain:
     """Computes the gain over a method's best setting, in hindsight."""
     rmse = by_method(rows, "rmse")
-    methods = dict.fromkeys(r["method"] for r in rows if r["rival"] == rival)
+    methods = dict.fromkeys(
+        r["method"] for r in rows if r["rival"] == baseline
+    )
     trained = {m: np.isfinite(rmse[m]).sum() for m in methods}
     # A setting must not win by leaving out the hard cases.
     most = max(trained.values())
@@ -164,12 +166,14 @@ def _by_noise(rows: Rows) -> Rows:
     for group, kinds in GROUPS.items():
         own = [
             {"noise": kind, "pZNE's RMSE": gmean(by_method(its, "rmse")[PZNE])}
-            | {rival: _best(its, rival) for rival in RIVALS}
+            | {baseline: _best(its, baseline) for baseline in BASELINES}
             for kind in kinds
             if (its := by_kind.get(kind))
         ]
         if own:
-            means = {r: mean_gain([line[r] for line in own]) for r in RIVALS}
+            means = {
+                r: mean_gain([line[r] for line in own]) for r in BASELINES
+            }
             lines += [*own, {"noise": f"all {group}", **means}]
     return lines
 

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ...data.common import Array
 from ...data.samples import Samples
-from ...execution.device import Device, Tickets
+from ...execution.device import Device, JobRecords
 from ..channels import GROUND, draw_shots, numbers
 from .chain import Chain, Pulse
 
@@ -77,7 +77,7 @@ class ScheduledDevice(Device):
         self,
         circuits: Sequence[cirq.Circuit],
         shots: Sequence[int | None],
-        tickets: Tickets,
+        job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
         self._layers.clear()
         self._pulses.clear()

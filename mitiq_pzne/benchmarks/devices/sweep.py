@@ -30,7 +30,7 @@ from ..comparison import (
 )
 from ..deep_circuits import DEEP
 from ..report import Report, Row, Rows, run_jobs
-from ..scoring import best_rival, by_method, grouped, rows_of
+from ..scoring import best_baseline, by_method, grouped, rows_of
 from ..suites import Setting
 from .ibm import SNAPSHOTS, IBMChain
 from .scheduled import ScheduledDevice
@@ -99,7 +99,7 @@ def run(
 
 def _line(name: str, rows: Rows) -> Row:
     """Condenses the rows of one noise model into one line of a table."""
-    best, gained = best_rival(rows)
+    best, gained = best_baseline(rows)
     rmse, circuits, coverage, runs = (
         by_method(rows, column)
         for column in ("rmse", "circuits", "coverage", "runs")
@@ -120,7 +120,7 @@ def _by_width(name: str, rows: Rows) -> Row:
     line: Row = {"noise": name}
     for low, high in _BANDS:
         if own := [row for row in rows if low <= row["qubits"] <= high]:
-            line[f"{low} to {high} qubits"] = best_rival(own)[1]
+            line[f"{low} to {high} qubits"] = best_baseline(own)[1]
     return line
 
 

@@ -29,7 +29,7 @@ from mitiq_pzne.backends.qiskit_estimator import (
 )
 from mitiq_pzne.backends.qiskit_options import Calibration
 from mitiq_pzne.data.paulis import PauliSum
-from mitiq_pzne.execution.device import Tickets
+from mitiq_pzne.execution.device import JobRecords
 from mitiq_pzne.execution.journal import read_journal
 from mitiq_pzne.execution.numbers import Calibrated, CalibratedFloats
 from mitiq_pzne.planning.request import make_request
@@ -196,7 +196,7 @@ def test_the_calibrations_factor_is_found_from_ibms_results():
     circuit.x(1)
     request = make_request(circuit, SparsePauliOp(["ZI", "II"], [3, 1]))
     device = EstimatorDevice(estimator, request)
-    ((_, value),) = device.stream([circuit], [32_000], Tickets())
+    ((_, value),) = device.stream([circuit], [32_000], JobRecords())
     # IBM finds F = exp(0.2), from 32 randomizations of 1,000 shots.
     factor = np.exp(0.2)
     variance = (factor**2 - 1) / 32_000 + (0.5 * (factor - 1)) ** 2 / 32
@@ -241,17 +241,17 @@ def test_a_shared_gain_is_kept_in_the_journal_and_in_the_error(tmp_path):
     call = {"observable": "ZZ", "seed": 1, "journal": path}
     result = run_pzne(bell(backend), Calibrating(backend), **call)
     assert load_journal(path) == result
-    _, design, contents = read_journal(path)
-    results = [contents.results[i] for i in range(len(design.tasks))]
+    _, experiment, contents = read_journal(path)
+    results = [contents.results[i] for i in range(len(experiment.tasks))]
     # If all had one calibration, with a gain error of 3%, each value would
     # have that error, and the echo, which is a ratio, would have none.
     alike = [Calibrated(value, "one", [0.03 * value]) for value in results]
-    (cone,) = CalibratedFloats(design, alike).by_cone()
+    (cone,) = CalibratedFloats(experiment, alike).by_cone()
     expected = [0.03] * 3 + [0] * len(cone.data.purities)
     assert cone.data.shared["one", 0] == pytest.approx(expected, abs=1e-4)
     gains = [
         np.linalg.norm(value.errors)
-        for task, value in zip(design.tasks, results)
+        for task, value in zip(experiment.tasks, results)
         if task.role == "value"
     ]
     assert min(gains) / 2**0.5 < result.stderr < max(gains)

@@ -20,7 +20,7 @@ from mitiq_pzne import run_pzne
 from mitiq_pzne.backends import QiskitExecutor
 from mitiq_pzne.backends.qiskit_jobs import Load, pack
 from mitiq_pzne.data.limits import Cost, ibm_cost
-from mitiq_pzne.execution.device import Tickets
+from mitiq_pzne.execution.device import JobRecords
 
 from .stand_in import CHIP, INSTANCE, StandIn
 
@@ -117,7 +117,7 @@ def test_shots_that_anyone_names_replace_the_default_total():
 
 def test_each_number_of_shots_has_its_job(backend, server):
     executor = QiskitExecutor(runtime.SamplerV2(backend))
-    done = dict(executor.stream(flips(3), [5, 7, 5], Tickets()))
+    done = dict(executor.stream(flips(3), [5, 7, 5], JobRecords()))
     assert [done[i].shots for i in range(3)] == [5, 7, 5]
     assert len(server.jobs) == 2 == ibm_cost([5, 7, 5]).jobs
 
@@ -137,7 +137,7 @@ def test_jobs_are_filled_to_the_limits():
 @pytest.mark.parametrize("status", [400, 401, 404, 429])
 def test_a_refused_job_is_not_in_doubt(backend, server, caplog, status):
     executor = QiskitExecutor(runtime.SamplerV2(backend), circuits_per_job=2)
-    batch, done = (flips(5), [10] * 5, Tickets()), {}
+    batch, done = (flips(5), [10] * 5, JobRecords()), {}
     server.refusals.extend([None, status])
     with pytest.raises(IBMError, match=str(status)):
         done.update(executor.stream(*batch))
@@ -150,7 +150,7 @@ def test_a_refused_job_is_not_in_doubt(backend, server, caplog, status):
 @pytest.mark.parametrize("status", [408, 501])
 def test_other_failures_leave_a_job_in_doubt(backend, server, status):
     executor = QiskitExecutor(runtime.SamplerV2(backend))
-    batch = (flips(1), [10], Tickets())
+    batch = (flips(1), [10], JobRecords())
     server.refusals.append(status)
     with pytest.raises(IBMError):
         list(executor.stream(*batch))
@@ -216,7 +216,7 @@ def test_the_samplers_own_twirling(options, rounded, caplog):
     executor = QiskitExecutor(sampler)
     circuit = on_pair(FakeManilaV2(), [0, 1]).measure_all(inplace=False)
     step = executor.limits().shot_step
-    done = dict(executor.stream([circuit] * 2, [291, step], Tickets()))
+    done = dict(executor.stream([circuit] * 2, [291, step], JobRecords()))
     assert (done[0].shots, done[1].shots) == (rounded, step)
     assert f" {rounded + step} shots" in caplog.text
     assert done[0].to_counts()["11000"] > 0.6 * rounded

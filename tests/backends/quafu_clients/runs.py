@@ -11,7 +11,7 @@ import pytest
 from quafu_stand_in import TOKEN
 
 from mitiq_pzne.backends.quafu import QuafuError
-from mitiq_pzne.execution.device import Tickets
+from mitiq_pzne.execution.device import JobRecords
 
 LINE = cirq.LineQubit.range(3)
 
@@ -41,7 +41,7 @@ class Run:
         todo = [i for i in range(self.size) if i not in self.results]
         notes, written = self.notes, []
 
-        class Saved(Tickets):
+        class Saved(JobRecords):
             def get(self, position):
                 return json.loads(notes.get(todo[position], "null"))
 

@@ -15,7 +15,7 @@ from quafu_stand_in import BACKEND, TOKEN
 
 from mitiq_pzne.backends.quafu import QuafuError
 from mitiq_pzne.data.limits import Limits
-from mitiq_pzne.execution.device import Tickets
+from mitiq_pzne.execution.device import JobRecords
 
 from .runs import LINE, Run, basis_state, sent
 
@@ -124,9 +124,9 @@ def test_max_tasks_counts_only_new_tasks(connect, server, caplog):
     Run(2).fails(executor, "leaves 1")
     assert len(server.tasks) == 3
 
-    tickets, batch = Tickets(), ([basis_state(5)], [None])
-    list(executor.stream(*batch, tickets))
-    assert dict(executor.stream(*batch, tickets))[0].to_counts() == {
+    job_records, batch = JobRecords(), ([basis_state(5)], [None])
+    list(executor.stream(*batch, job_records))
+    assert dict(executor.stream(*batch, job_records))[0].to_counts() == {
         "101": 1024
     }
     assert (len(server.tasks), executor.limits().max_circuits) == (4, 0)
