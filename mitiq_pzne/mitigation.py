@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor as Pool
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from mitiq import QPROGRAM
 
@@ -21,7 +22,7 @@ from .execution.detection import ResultDetector
 from .execution.journal import Journal, PathLike
 from .execution.kinds import kind_for
 from .execution.qiskit_estimator import is_estimator
-from .execution.results import AnyMeasurements, Round
+from .execution.results import AnyMeasurements
 from .execution.runner import Progress, Runner
 from .inference.fitter import Fitter
 from .planning.builder import Builder
@@ -34,6 +35,7 @@ from .planning.request import (
     Request,
     make_request,
 )
+from .planning.rounds import Round, next_round
 from .report.analysis import Analysis, FitOwner
 from .report.result import Outcome, result_of
 
@@ -104,8 +106,9 @@ def measure(
                 break
             with log.judging():
                 last = Round(builder, experiment)
-                builder, experiment = kind.next_round(
-                    last, results, caller.limits
+                analyse = partial(kind.measurements, results=results)
+                builder, experiment = next_round(
+                    last, results, caller.limits, analyse
                 )
             if device is not None:
                 experiment = device.fit_round(

@@ -47,6 +47,7 @@ from .planning.request import (
     ReadoutChoice,
     Seed,
 )
+from .planning.rounds import first_round
 from .report.analysis import Analysis
 from .report.result import PZNEResult, result_of
 
@@ -275,7 +276,9 @@ def construct_circuits(
         light_cone,
     ).with_seed()
     kind = kind_named(request.estimator.reads) if request.estimator else COUNTS
-    builder, experiment = kind.first_round(request, Limits(), adaptive=False)
+    builder, experiment = first_round(
+        kind.name, request, Limits(), adaptive=False
+    )
     experiment = replace(
         experiment, warnings=(*request.warnings, *experiment.warnings)
     )

@@ -21,8 +21,9 @@ from ..data.limits import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Cost, Limits
 from ..data.paulis import PauliSum, PauliSums, commuting_groups
 from ..data.projectors import MOST_EXPANDED, projected
 from ..execution.device import JobRecords
-from ..execution.numbers import Calibrated, most_float_calls
+from ..execution.numbers import Calibrated
 from ..execution.qiskit_estimator import Estimator, EstimatorExecutor
+from ..planning.choosing import most_float_calls
 from ..planning.experiment import Experiment
 from ..planning.request import Request
 from .qiskit_jobs import Load, PrimitiveDevice, job_shots, log, pack

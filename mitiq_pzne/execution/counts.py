@@ -7,8 +7,8 @@ The loop and the entry points come here to check and store them, and to hand
 them to the estimator with their readout calibration.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
 import cirq
@@ -18,23 +18,16 @@ from numpy.typing import NDArray
 
 from ..data.common import Record
 from ..data.estimates import Estimates
-from ..data.limits import Limits
 from ..data.paulis import Term
 from ..data.samples import Samples
 from ..data.tasks import Cone, Task
-from ..inference.auto import chance_faithful
-from ..planning import rounds
-from ..planning.choosing import counts_builder
 from ..planning.experiment import Experiment
-from ..planning.pilot import fractions_for_echo, fractions_from_pilot, rescaled
-from ..planning.request import Request
 from ..purity.base import Counted, EchoShots
 from ..purity.readout import Readout
 from ..purity.shots import ShotTable
-from ..purity.values import ValuesOnly
 from .calibration import calibrate
 from .checks import agree_too_well, delivery_warnings, shot_ratio
-from .results import Measurements, ResultKind, Round
+from .results import Measurements, ResultKind
 
 _PERFECT = (1.0, 1.0)  # the fidelities where no correction is made
 _RESTARTED = (
@@ -43,10 +36,6 @@ _RESTARTED = (
     " circuit, as with a fixed seed_simulator, give each call a new seed."
 )
 
-_DEFAULT_SHOTS = (
-    "Neither the call nor the executor named a number of shots, so the run was"
-    " held to {:,} in all. Pass `shots` for another total."
-)
 
 if TYPE_CHECKING:
     from qiskit.primitives import BitArray
@@ -272,51 +261,6 @@ class _Counts(ResultKind[Samples]):
         return self.read(
             Samples.from_counts(record["counts"]), experiment, task
         )
-
-    def first_round(
-        self,
-        request: Request,
-        limits: Limits,
-        adaptive: bool = True,
-        reserve: Callable[[bool], int] | None = None,
-    ) -> Round:
-        """Plans with no results, as ``ResultKind`` describes.
-
-        ``reserve`` gives the shots to keep back for probes, from whether the
-        circuit is cut.
-        """
-        notes = request.notes
-        if limits.default_shots and not (request.shots or request.shot_list):
-            notes += (_DEFAULT_SHOTS.format(limits.default_shots),)
-            request = replace(request, shots=limits.default_shots, notes=notes)
-        builder = counts_builder(request, limits)
-        kept = (
-            reserve(builder.experiment.capacity is not None) if reserve else 0
-        )
-        experiment = replace(builder.experiment, probe_shots=kept)
-        plan = rounds.first_round if adaptive else rounds.main_round
-        experiment = plan(builder, experiment, limits)
-        return Round(builder, replace(experiment, probe_shots=0))
-
-    def next_round(
-        self, last: Round, results: Sequence[Samples], limits: Limits
-    ) -> Round:
-        builder, experiment = last
-        plain = experiment.set_aside(lambda task: task.role == "echo")
-        pilot = CountedShots(replace(plain, estimator=ValuesOnly()), results)
-        (values,), (cone,) = pilot.by_cone(), experiment.cones
-        readout, bases = pilot.readout(cone.qubits), pilot.pilot_bases()
-        fractions = fractions_from_pilot(experiment, values, readout, bases)
-        if experiment.estimator.echoes:
-            (echoed,) = CountedShots(experiment, results).by_cone()
-            fractions = fractions_for_echo(
-                echoed, fractions, chance_faithful(echoed)
-            )
-        builder, experiment = rescaled(
-            builder, experiment, fractions.decay or 0
-        )
-        experiment = rounds.main_round(builder, experiment, limits, fractions)
-        return Round(builder, experiment)
 
     def measurements(
         self, experiment: Experiment, results: Sequence[Samples]

@@ -10,15 +10,15 @@ from ..circuits.frontend import Frame
 from ..data.limits import UNLIMITED
 from ..data.tasks import Task, order_pattern
 from ..planning.builder import ALONE, subcircuits
-from ..planning.choosing import matrix_builder
+from ..planning.choosing import check_request, choose_method
 from ..planning.request import Request
+from ..planning.rounds import Round, first_round
 from .calling import Caller
 from .containers import Unusable
 from .counts import COUNTS, hides_order
 from .kinds import describe, kind_of
 from .matrices import MATRIX
-from .numbers import FLOAT, PAIR, check_number_options
-from .results import Round
+from .numbers import FLOAT, PAIR
 
 _PROBE_SHOTS = 32
 _PROBE_SHARE = 0.01  # the most of a small total that one probe takes
@@ -77,9 +77,9 @@ class ResultDetector:
         promised = self._caller.promised
         if promised is not None and not promised.is_number:
             raise ValueError(_NEEDS_OBSERVABLE)
-        (promised.check if promised else check_number_options)(self._request)
+        check_request(promised.name if promised else None, self._request)
         if self._caller.device is not None:  # It keeps its promise.
-            return FLOAT.first_round(self._request, self._limits)
+            return first_round(FLOAT.name, self._request, self._limits)
         raw = self._probe(None, measured=None)
         if (kind := kind_of(raw)) is not None and not kind.is_number:
             raise ValueError(_NEEDS_OBSERVABLE)
@@ -90,18 +90,18 @@ class ResultDetector:
         if request.estimator and request.estimator.reads == MATRIX.name:
             if self._caller.device is not None:
                 raise ValueError(_NOT_EXACT)
-            capacity = matrix_builder(request).experiment.capacity
+            capacity = self._matrix_capacity()
             if COUNTS.recognises(raw := self._probe(capacity, measured=False)):
                 raise ValueError(_NOT_EXACT)
             return self._round_for(raw)
         if promised is not None and promised.is_number:
-            promised.check(request)
+            check_request(promised.name, request)
             return self._round_for(self._probe(None, measured=None))
         fits_matrices = (
             not request.estimator or request.estimator.for_matrices()
         )
         if promised is MATRIX and fits_matrices:
-            capacity, raw = matrix_builder(request).experiment.capacity, None
+            capacity, raw = self._matrix_capacity(), None
             with suppress(Exception):  # the annotation may be wrong
                 raw = self._probe(capacity, measured=False)
             if MATRIX.recognises(raw):
@@ -113,6 +113,10 @@ class ResultDetector:
             return self._confirmed(planned, raw)
         return self._round_for(raw)
 
+    def _matrix_capacity(self) -> int | None:
+        builder = choose_method(MATRIX.name, self._request, self._limits)
+        return builder.experiment.capacity
+
     def _round_for(self, raw: object) -> Round:
         if isinstance(raw, Unusable):
             raise TypeError(f"The executor returned {raw.cause}.")
@@ -123,8 +127,10 @@ class ResultDetector:
                 " pair, counts, a MeasurementResult, a cirq.Result, a Qiskit"
                 " result, an array of shots by bits, or a density matrix."
             )
-        kind.check(self._request)
-        builder, experiment = kind.first_round(self._request, self._limits)
+        check_request(kind.name, self._request)
+        builder, experiment = first_round(
+            kind.name, self._request, self._limits
+        )
         if kind is PAIR and not isinstance(raw, tuple):
             experiment = replace(experiment, warnings=(_NOT_A_TUPLE,))
         return Round(builder, experiment)
@@ -133,8 +139,8 @@ class ResultDetector:
         """Plans for counts, less the shots of the calls that come on top."""
         request, limits = self._request, self._limits
         if self._caller.device is not None:
-            return COUNTS.first_round(request, limits)
-        return COUNTS.first_round(request, limits, reserve=self._reserve)
+            return first_round(COUNTS.name, request, limits)
+        return first_round(COUNTS.name, request, limits, reserve=self._reserve)
 
     def _reserve(self, is_cut: bool) -> int:
         # A cut circuit is probed with one cone, and with several.

@@ -9,30 +9,21 @@ them to the estimator.
 
 import base64
 from collections.abc import Sequence
-from dataclasses import replace
 
 import cirq
 import numpy as np
 
 from ..data.common import Matrix, Record
 from ..data.estimates import Estimates
-from ..data.limits import Limits
 from ..data.paulis import Term
 from ..data.tasks import Block, Cone, Task
-from ..planning.choosing import matrix_builder
 from ..planning.experiment import Experiment
-from ..planning.matrices import first_instances, more_instances
-from ..planning.request import Request
 from ..purity.base import Matrices
-from .results import Measurements, ResultKind, Round
+from .results import Measurements, ResultKind
 
 _STORED_TYPES = ("<c8", "<c16")
 # Single precision loses a little with every gate.
 _TRACE_SLACK, _HERMITIAN_SLACK = 0.01, 0.001
-_OPTIONS_UNUSED = (
-    "The executor returns density matrices, so their exact purity was used,"
-    " with no readout correction."
-)
 
 
 class DensityMatrices(Measurements[Matrix]):
@@ -129,24 +120,6 @@ class _Matrices(ResultKind[Matrix]):
         rho = entries.reshape(round(len(entries) ** 0.5), -1)
         self.read(rho, experiment, task)
         return rho  # it was normalised before it was written
-
-    def first_round(
-        self, request: Request, limits: Limits, adaptive: bool = True
-    ) -> Round:
-        builder = matrix_builder(request)
-        experiment = builder.experiment
-        replaced = request.estimator and not request.estimator.for_matrices()
-        if adaptive and (replaced or request.fidelities):
-            experiment = replace(
-                experiment, notes=(*experiment.notes, _OPTIONS_UNUSED)
-            )
-        return Round(builder, first_instances(builder, experiment, adaptive))
-
-    def next_round(
-        self, last: Round, results: Sequence[Matrix], limits: Limits
-    ) -> Round:
-        cones = DensityMatrices(last.experiment, results).by_cone()
-        return Round(last.builder, more_instances(last.experiment, cones))
 
     def measurements(
         self, experiment: Experiment, results: Sequence[Matrix]

@@ -14,23 +14,14 @@ from typing import ClassVar, Self, TypeVar, cast
 
 import numpy as np
 
-from ..circuits.frontend import NoInverse
-from ..circuits.observables import refuse_list
 from ..data.common import Array, Record
 from ..data.estimates import ConeData, Estimates, PurityRange
-from ..data.limits import Limits
 from ..data.paulis import Term
 from ..data.tasks import Cone, Task
-from ..planning import float_echo, scalars
-from ..planning.builder import Builder
-from ..planning.choosing import TooWide
 from ..planning.experiment import Experiment
-from ..planning.request import Request
 from ..purity.appended import NoSignal
-from ..purity.base import AnyEstimator
-from ..purity.float_echo import FloatEcho, NoSignalFloats
-from ..purity.reported import Reported
-from .results import Measurements, ResultKind, Round
+from ..purity.float_echo import NoSignalFloats
+from .results import Measurements, ResultKind
 
 _SIGMAS = 4.0  # standard errors, so that shot noise raises no alarm
 _SLACK = 0.02  # for rounding, and for a purity that relaxation raises a little
@@ -48,11 +39,6 @@ Pair = tuple[float, float]
 
 _IMAGINARY_SLACK = 1e-4  # for rounding, relative to the number
 _PURITIES = (-0.5, 1.5)  # an unbiased estimate can stray this far
-# The most calls at one scale, in both rounds, of a run that measures a state's
-# purity through floats: on one qubit, on two, and on more.
-_MOST_STATE_CALLS = (17, 512, 288)
-# An echo makes as many calls with fewer scales as with this many.
-_USUAL_SCALES = 3
 
 
 def purity_warning(cone: ConeData, purity_range: PurityRange) -> str | None:
@@ -232,54 +218,6 @@ class _Floats(ResultKind[float]):
             return Calibrated(value, **record["calibration"])
         return value
 
-    def check(self, request: Request) -> None:
-        refuse_list(request.observable, "An executor that returns a float")
-        if request.observable is not None:
-            raise ValueError(
-                "The executor returns a float, so it has its own observable."
-                " Leave out `observable`, or make the executor return counts"
-                " or a density matrix."
-            )
-        check_number_options(request)
-        _float_estimator(request)
-
-    def first_round(
-        self, request: Request, limits: Limits, adaptive: bool = True
-    ) -> Round:
-        estimator = _float_estimator(request)
-        if not estimator.echoes:
-            builder = Builder(request, estimator)
-            share = scalars.FIRST_FLOAT_SHARE
-            experiment = scalars.first_calls(
-                builder, builder.experiment, share
-            )
-            return Round(builder, experiment)
-        try:
-            builder = Builder(request, estimator)
-        except NoInverse:
-            builder = Builder(request, NoSignalFloats())
-        return Round(
-            builder, float_echo.first_round(builder, builder.experiment)
-        )
-
-    def next_round(
-        self, last: Round, results: Sequence[float], limits: Limits
-    ) -> Round:
-        builder, experiment = last
-        request = builder.request
-        if not experiment.estimator.measures_state:
-            experiment = float_echo.second_round(builder, experiment, results)
-            return Round(builder, experiment)
-        try:
-            experiment = scalars.appended_unitaries(
-                request, experiment, results
-            )
-        except NoSignal:
-            if request.wants_state_purity:
-                raise
-            experiment = float_echo.without_echoes(experiment, results)
-        return Round(builder, experiment)
-
     def measurements(
         self, experiment: Experiment, results: Sequence[float]
     ) -> Floats:
@@ -317,29 +255,6 @@ class _Pairs(ResultKind[Pair]):
     ) -> Pair:
         return self.read(record["value"], experiment, task)
 
-    def check(self, request: Request) -> None:
-        refuse_list(request.observable, "An executor that returns a pair")
-        check_number_options(request)
-
-    def first_round(
-        self, request: Request, limits: Limits, adaptive: bool = True
-    ) -> Round:
-        estimator, observable = Reported(), request.observable
-        if observable is not None and observable.terms:
-            bound = float(np.abs(observable.coefficients).sum())
-            estimator = Reported(observable.constant, bound)
-        builder = Builder(request, estimator)
-        share = scalars.FIRST_PAIR_SHARE
-        experiment = scalars.first_calls(builder, builder.experiment, share)
-        return Round(builder, experiment)
-
-    def next_round(
-        self, last: Round, results: Sequence[Pair], limits: Limits
-    ) -> Round:
-        builder, experiment = last
-        experiment = scalars.more_pairs(builder.request, experiment, results)
-        return Round(builder, experiment)
-
     def measurements(
         self, experiment: Experiment, results: Sequence[Pair]
     ) -> Pairs:
@@ -347,43 +262,6 @@ class _Pairs(ResultKind[Pair]):
 
 
 FLOAT, PAIR = _Floats(), _Pairs()
-
-
-def check_number_options(request: Request) -> None:
-    """Refuses what neither a float nor a pair can serve."""
-    for_counts = request.estimator and not request.estimator.echoes
-    if for_counts or request.fidelities is not None:
-        raise ValueError(
-            "`purity` and `readout` apply to bitstrings, but without an"
-            " observable the executor must return a number."
-            f" {scalars.USE_COUNTS}"
-        )
-    scalars.check_shots(request, scalars.MOST_PAIR_CALLS)
-
-
-def most_float_calls(request: Request) -> tuple[int, bool]:
-    """Bounds the calls of a run with floats, and says if they are echoes."""
-    echoes = _float_estimator(request).echoes
-    width = min(len(request.qubits), len(_MOST_STATE_CALLS))
-    calls, scales = _MOST_STATE_CALLS[width - 1], len(request.scale_factors)
-    if echoes:
-        calls = float_echo.MOST_CALLS_A_SCALE
-        scales = max(scales, _USUAL_SCALES)
-    # The empty circuit counts as one more scale.
-    return calls * (scales + 1) * request.repeats, echoes
-
-
-def _float_estimator(request: Request) -> AnyEstimator:
-    """The state's purity on one qubit or if it is wanted, else the echo."""
-    is_cheap = len(request.qubits) == 1
-    if request.estimator is None and (is_cheap or request.wants_state_purity):
-        try:
-            return scalars.state_estimator(request)
-        except TooWide:
-            if not request.can_echo:
-                raise
-    scalars.check_shots(request, float_echo.MOST_CALLS_A_SCALE)
-    return FloatEcho()
 
 
 def _is_number(raw: object) -> bool:

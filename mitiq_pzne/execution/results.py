@@ -9,18 +9,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from ..data.common import Record
 from ..data.estimates import ConeData, Estimates, PurityRange
-from ..data.limits import Limits
 from ..data.paulis import PauliSum, Term, localize
 from ..data.tasks import Cone, Task
-from ..planning.builder import Builder
 from ..planning.experiment import Experiment
-from ..planning.request import Request
 from ..purity.base import KindName
 
 # How much better the test patterns must match in reverse for the order to be
@@ -124,15 +121,8 @@ class Measurements(ABC, Generic[_Result]):
 AnyMeasurements = Measurements[Any]
 
 
-class Round(NamedTuple):
-    """The experiment so far, and what turns its tasks into circuits."""
-
-    builder: Builder
-    experiment: Experiment
-
-
 class ResultKind(ABC, Generic[_Result]):
-    """How one kind of result is read, stored, planned for and estimated.
+    """How one kind of result is read, stored and estimated from.
 
     Attributes:
         name: What an estimator's ``reads`` knows it by.
@@ -167,21 +157,6 @@ class ResultKind(ABC, Generic[_Result]):
         self, record: Record, experiment: Experiment, task: Task
     ) -> _Result:
         """The inverse of ``to_record``, with the checks of ``read``."""
-
-    def check(self, request: Request) -> None:
-        """Refuses what this kind cannot serve, before any shot is spent."""
-
-    @abstractmethod
-    def first_round(
-        self, request: Request, limits: Limits, adaptive: bool = True
-    ) -> Round:
-        """Plans with no results. Unless ``adaptive``, no round may follow."""
-
-    @abstractmethod
-    def next_round(
-        self, last: Round, results: Sequence[_Result], limits: Limits
-    ) -> Round:
-        """Plans on from the results of an experiment that was not final."""
 
     @abstractmethod
     def measurements(

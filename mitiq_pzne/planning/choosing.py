@@ -10,16 +10,30 @@ from dataclasses import replace
 from itertools import combinations
 
 from ..circuits.frontend import Frontend, NoInverse, gates
+from ..circuits.observables import refuse_list
 from ..data.limits import UNLIMITED, Limits
 from ..data.paulis import commuting_groups
 from ..data.tasks import Routing
 from ..purity import Echo, Exact, Shadow, Tomography
-from ..purity.base import AnyEstimator
+from ..purity.base import AnyEstimator, KindName
+from ..purity.float_echo import FloatEcho, NoSignalFloats
+from ..purity.reported import Reported
+from ..purity.routes import Routes
 from ..purity.survey import SurveyedEcho
+from ..purity.two_design import TwoDesign
 from ..purity.values import Unmeasured
+from . import float_echo, scalars
 from .builder import ALONE, JOINED, Builder, subcircuits
+from .counts import circuit_budget
 from .request import Request
-from .rounds import circuit_budget
+from .scalars import _MOST_CALLS, _UNITARIES, USE_COUNTS, _tree, check_shots
+
+# The most calls at one scale, in both rounds, of a run that measures a state's
+# purity through floats: on one qubit, on two, and on more.
+_MOST_STATE_CALLS = (17, 512, 288)
+# An echo makes as many calls with fewer scales as with this many.
+_USUAL_SCALES = 3
+
 
 # Past this width the 3ⁿ bases of tomography take too long to be chosen
 # unasked, and up to this one no plan of shadows is smaller.
@@ -276,3 +290,96 @@ def _too_wide(
         f"{what} qubits, but the {estimator.label} estimator takes at most"
         f" {estimator.max_qubits}. Use {other}; or use {_way(request)}."
     )
+
+
+def choose_method(
+    reads: KindName, request: Request, limits: Limits
+) -> Builder:
+    """Chooses the estimator and the light cones for one kind of result."""
+    if reads == "counts":
+        return counts_builder(request, limits)
+    if reads == "matrix":
+        return matrix_builder(request)
+    if reads == "pair":
+        estimator, observable = Reported(), request.observable
+        if observable is not None and observable.terms:
+            bound = float(sum(map(abs, observable.coefficients)))
+            estimator = Reported(observable.constant, bound)
+        return Builder(request, estimator)
+    try:
+        return Builder(request, _float_estimator(request))
+    except NoInverse:
+        return Builder(request, NoSignalFloats())
+
+
+def check_request(reads: KindName | None, request: Request) -> None:
+    """Refuses what a kind of result cannot serve; ``None`` is any number."""
+    if reads in ("counts", "matrix"):
+        return
+    if reads is not None:
+        refuse_list(request.observable, f"An executor that returns a {reads}")
+    if reads == "float" and request.observable is not None:
+        raise ValueError(
+            "The executor returns a float, so it has its own observable."
+            " Leave out `observable`, or make the executor return counts"
+            " or a density matrix."
+        )
+    check_number_options(request)
+    if reads == "float":
+        _float_estimator(request)
+
+
+def check_number_options(request: Request) -> None:
+    """Refuses what neither a float nor a pair can serve."""
+    for_counts = request.estimator and not request.estimator.echoes
+    if for_counts or request.fidelities is not None:
+        raise ValueError(
+            "`purity` and `readout` apply to bitstrings, but without an"
+            " observable the executor must return a number."
+            f" {scalars.USE_COUNTS}"
+        )
+    scalars.check_shots(request, scalars.MOST_PAIR_CALLS)
+
+
+def most_float_calls(request: Request) -> tuple[int, bool]:
+    """Bounds the calls of a run with floats, and says if they are echoes."""
+    echoes = _float_estimator(request).echoes
+    width = min(len(request.qubits), len(_MOST_STATE_CALLS))
+    calls, scales = _MOST_STATE_CALLS[width - 1], len(request.scale_factors)
+    if echoes:
+        calls = float_echo.MOST_CALLS_A_SCALE
+        scales = max(scales, _USUAL_SCALES)
+    # The empty circuit counts as one more scale.
+    return calls * (scales + 1) * request.repeats, echoes
+
+
+def _float_estimator(request: Request) -> AnyEstimator:
+    """The state's purity on one qubit or if it is wanted, else the echo."""
+    is_cheap = len(request.qubits) == 1
+    if request.estimator is None and (is_cheap or request.wants_state_purity):
+        try:
+            return state_estimator(request)
+        except TooWide:
+            if not request.can_echo:
+                raise
+    scalars.check_shots(request, float_echo.MOST_CALLS_A_SCALE)
+    return FloatEcho()
+
+
+def state_estimator(request: Request) -> Routes | TwoDesign:
+    """What measures the state's purity through a float, if anything can."""
+    width = len(request.qubits)
+    if width > TwoDesign.max_qubits:
+        raise TooWide(
+            f"The circuit has {width} qubits, but an executor that returns a"
+            f" float gives the purity of at most {TwoDesign.max_qubits}."
+            f" {USE_COUNTS}"
+        )
+    if width > Routes.max_qubits and _tree(request) is None:
+        raise TooWide(
+            "A float gives the purity only through gates that join all"
+            " qubits, but this compiled circuit shows no such couplings."
+            f" {USE_COUNTS}"
+        )
+    check_shots(request, _MOST_CALLS.get(width, 2 * _UNITARIES))
+    return Routes() if width <= Routes.max_qubits else TwoDesign()

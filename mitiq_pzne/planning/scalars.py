@@ -14,10 +14,9 @@ from ..data.limits import Limits
 from ..data.tasks import NO_SCALE, Task
 from ..purity.appended import repeats
 from ..purity.routes import SURVEY, Router, Routes, survey
-from ..purity.two_design import TwoDesign, random_unitary, spanning_tree
+from ..purity.two_design import random_unitary, spanning_tree
 from .budget import allocate, interleave
 from .builder import Builder
-from .choosing import TooWide
 from .experiment import Experiment
 from .request import Request, Stream
 
@@ -58,25 +57,6 @@ def check_shots(request: Request, calls: int) -> None:
             f"shots={request.shots} is too few for an executor that returns a"
             f" number: its calls need at least {need} in all. Raise `shots`."
         )
-
-
-def state_estimator(request: Request) -> Routes | TwoDesign:
-    """What measures the state's purity through a float, if anything can."""
-    width = len(request.qubits)
-    if width > TwoDesign.max_qubits:
-        raise TooWide(
-            f"The circuit has {width} qubits, but an executor that returns a"
-            f" float gives the purity of at most {TwoDesign.max_qubits}."
-            f" {USE_COUNTS}"
-        )
-    if width > Routes.max_qubits and _tree(request) is None:
-        raise TooWide(
-            "A float gives the purity only through gates that join all"
-            " qubits, but this compiled circuit shows no such couplings."
-            f" {USE_COUNTS}"
-        )
-    check_shots(request, _MOST_CALLS.get(width, 2 * _UNITARIES))
-    return Routes() if width <= Routes.max_qubits else TwoDesign()
 
 
 def first_calls(
