@@ -137,8 +137,8 @@ def expected_counts(circuit, shots=400):
     edges = np.round(
         np.cumsum(np.diag(density(circuit, depolarizing(0.02))).real) * shots
     )
-    width, builder = len(circuit.all_qubits()), np.diff(edges, prepend=0)
-    return {f"{i:0{width}b}": int(n) for i, n in enumerate(builder) if n}
+    width, tally = len(circuit.all_qubits()), np.diff(edges, prepend=0)
+    return {f"{i:0{width}b}": int(n) for i, n in enumerate(tally) if n}
 
 
 def never(circuit, shots=None):

@@ -186,13 +186,13 @@ class CirqExecutor(SeededDevice):
     def _sample(self, marginals: list[_Marginal], shots: int) -> Samples:
         columns, counts = [], None
         for qubits, probabilities in marginals:
-            builder = self._rng.multinomial(shots, probabilities)
-            outcomes = np.flatnonzero(builder)
+            tally = self._rng.multinomial(shots, probabilities)
+            outcomes = np.flatnonzero(tally)
             if len(marginals) == 1:
-                counts = builder[outcomes]
+                counts = tally[outcomes]
             else:
                 outcomes = self._rng.permutation(
-                    outcomes.repeat(builder[outcomes])
+                    outcomes.repeat(tally[outcomes])
                 )
             columns.append(
                 outcomes[:, None] >> np.arange(len(qubits))[::-1] & 1

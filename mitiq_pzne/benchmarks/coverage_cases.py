@@ -225,8 +225,8 @@ class Bench:
     def _mean(self, rho: Matrix, shots: int) -> float:
         outcomes, basis = np.linalg.eigh(self.observable)
         chances = np.diag(basis.conj().T @ rho @ basis).real.clip(0)
-        builder = self.rng.multinomial(shots, chances / chances.sum())
-        return float(outcomes @ builder / shots)
+        tally = self.rng.multinomial(shots, chances / chances.sum())
+        return float(outcomes @ tally / shots)
 
 
 @dataclass(frozen=True)

@@ -95,13 +95,9 @@ def _tallies(path: Path) -> dict[tuple[str, str, int], Array]:
             preparation, germ, power, measurement = match.groups()
             ones, shots = map(float, fields[1:3])
             axis = _rotation(measurement)[2]
-            builder = tallies[preparation, germ, int(power or 1)]
-            builder += axis * (shots - 2 * ones), abs(axis) * shots
-    return {
-        key: builder
-        for key, builder in tallies.items()
-        if builder[1].min() > 1
-    }
+            tally = tallies[preparation, germ, int(power or 1)]
+            tally += axis * (shots - 2 * ones), abs(axis) * shots
+    return {key: tally for key, tally in tallies.items() if tally[1].min() > 1}
 
 
 def read_series(

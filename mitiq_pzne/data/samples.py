@@ -43,9 +43,9 @@ class Samples:
             np.ascontiguousarray(packed).view(kind).ravel(),
             return_inverse=True,
         )
-        builder = np.bincount(index, counts).astype(np.int64)
+        tally = np.bincount(index, counts).astype(np.int64)
         distinct = rows.astype(kind).view(np.uint8).reshape(-1, size)
-        return cls(distinct[builder > 0], builder[builder > 0], bits.shape[1])
+        return cls(distinct[tally > 0], tally[tally > 0], bits.shape[1])
 
     @classmethod
     def from_counts(cls, counts: Mapping[str, int]) -> "Samples":
@@ -62,15 +62,15 @@ class Samples:
         bits = np.frombuffer(text, dtype=np.uint8) - ord("0")
         if len(set(map(len, keys))) != 1 or not bits.size or bits.max() > 1:
             raise ValueError("its keys are not bitstrings of one length")
-        builder = np.array(list(counts.values()))
-        if builder.dtype.kind not in "iuf" or not np.isfinite(builder).all():
+        tally = np.array(list(counts.values()))
+        if tally.dtype.kind not in "iuf" or not np.isfinite(tally).all():
             raise ValueError("its counts are NaN or not numbers")
-        if (builder < 0).any() or (builder % 1).any() or not builder.any():
+        if (tally < 0).any() or (tally % 1).any() or not tally.any():
             raise ValueError(
                 "its counts are not whole, non-negative numbers of shots; "
                 "return counts, not probabilities"
             )
-        return cls.from_bits(bits.reshape(len(keys), -1), builder)
+        return cls.from_bits(bits.reshape(len(keys), -1), tally)
 
     @property
     def bits(self) -> Bits:

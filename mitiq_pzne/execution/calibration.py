@@ -51,9 +51,9 @@ def calibrate(
         qubits = (*block.qubits, *block.replica_qubits)
         for qubit, bit, ones in zip(qubits, task.setting, samples.ones):
             right = ones if bit == "1" else samples.shots - ones
-            builder = tallies.setdefault(qubit, np.zeros((2, 2)))
-            builder[int(bit)] += right, samples.shots
-    found = {q: _from_tally(q, builder) for q, builder in tallies.items()}
+            tally = tallies.setdefault(qubit, np.zeros((2, 2)))
+            tally[int(bit)] += right, samples.shots
+    found = {q: _from_tally(q, tally) for q, tally in tallies.items()}
     is_perfect = all((q.fidelities == 1).all() for q in found.values())
     if routing == Routing.NEVER or is_perfect:
         return found, []
@@ -66,8 +66,8 @@ def calibrate(
     return found, [_IF_ROUTED + allowance + _WAY_OUT]
 
 
-def _from_tally(qubit: int, builder: Array) -> Calibrated:
-    right, total = builder.T
+def _from_tally(qubit: int, tally: Array) -> Calibrated:
+    right, total = tally.T
     fidelities = right / total
     if fidelities.sum() - 1 < MIN_CONTRAST:
         raise ValueError(

@@ -18,11 +18,11 @@ SHOTS = 20_000
 
 def assert_drawn_from(result, chances):
     outcomes = result.asarray @ (1 << np.arange(result.nqubits)[::-1])
-    builder = np.bincount(outcomes, minlength=len(chances))
+    tally = np.bincount(outcomes, minlength=len(chances))
     possible = chances > 1e-9
-    assert not builder[~possible].any()
+    assert not tally[~possible].any()
     expected = SHOTS * chances[possible] / chances[possible].sum()
-    assert chisquare(builder[possible], expected).pvalue > 1e-4
+    assert chisquare(tally[possible], expected).pvalue > 1e-4
 
 
 def by_number(op):

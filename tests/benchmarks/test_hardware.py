@@ -23,8 +23,8 @@ def write_pair(path, shots=9 * 10**6):
         for basis in (a + b for a in "XYZ" for b in "XYZ"):
             parity = 0.99**hops if basis in ("XZ", "YY", "ZX") else 0
             chances = (1 + parity * np.array([[1, -1], [-1, 1]])) / 4
-            builder = np.round(shots * confusion @ chances)
-            counts[basis] = builder.ravel().astype(int).tolist()
+            tally = np.round(shots * confusion @ chances)
+            counts[basis] = tally.ravel().astype(int).tolist()
         matrices = [confusion.tolist()] + [np.eye(2).tolist()] * 19
         runs.append(
             {

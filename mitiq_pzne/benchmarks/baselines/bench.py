@@ -172,9 +172,9 @@ class Bench:
         ):
             outcomes = samples.bits @ 2 ** np.arange(samples.width)[::-1]
             left = samples.counts
-            for builder in tallies[owners[i]]:
+            for tally in tallies[owners[i]]:
                 drawn = self.rng.multivariate_hypergeometric(left, each[i])
-                builder[outcomes] += drawn
+                tally[outcomes] += drawn
                 left = left - drawn
         return [t / t.sum(1, keepdims=True) for t in tallies], len(queue)
 
