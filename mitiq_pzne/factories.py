@@ -42,7 +42,7 @@ Point = tuple[float, float] | Expectation  # a value, with its purity
 
 
 class StateOptions(TypedDict, total=False):
-    """What a factory can be told of the state; see ``AutoPurityFactory``."""
+    """The options that describe the state; see ``AutoPurityFactory``."""
 
     p0: float
     p_inf: float | None
@@ -50,12 +50,18 @@ class StateOptions(TypedDict, total=False):
     asymptote: float | None
 
 
-class NumberFactory(BatchedFactory):
+class BaseFactory(BatchedFactory):
     """A Mitiq factory whose points have a purity as well as a value.
 
     Attributes:
         fitter: The fit itself. This class adds only Mitiq's bookkeeping.
+        known: Every factory by its name, for those that a file names.
     """
+
+    known: ClassVar[dict[str, type["BaseFactory"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        BaseFactory.known.setdefault(cls.__name__, cls)
 
     def __init__(self, fitter: Fitter) -> None:
         super().__init__(DEFAULT_SCALES)  # Mitiq would refuse a single scale
@@ -73,14 +79,15 @@ class NumberFactory(BatchedFactory):
             )
 
     def _arguments(self) -> Record:
-        """What would make this factory again, but for its scales."""
+        """Returns the arguments that rebuild it, apart from the scales."""
         fitter = self.fitter
-        shared = {k: getattr(fitter.settings, k) for k in _STATE_OPTIONS}
+        state = StateOptions.__annotations__
+        shared = {name: getattr(fitter.settings, name) for name in state}
         own = [f.name for f in fields(fitter) if f.name != "settings"]
         return shared | {name: getattr(fitter, name) for name in own}
 
     def to_json(self) -> Record:
-        """The factory as a journal or a plan remembers it."""
+        """Returns the record by which a journal or a plan remembers it."""
         scales = self.fitter.settings.chosen_scales
         return {
             "name": type(self).__name__,
@@ -96,13 +103,43 @@ class NumberFactory(BatchedFactory):
         self._zne_limit, self._zne_error = summary.value, summary.stderr
         self._zne_curve, self._summary = summary.nominal_curve, summary
 
-    def _fit(self, cone: ConeData, constant: float = 0.0) -> Summary:
-        self.remember(summary := self.fitter.fit([cone], constant))
+    def _fit(self, cone: ConeData) -> Summary:
+        """Fits numbers that the user gave, and raises the fit's warnings."""
+        self.remember(summary := self.fitter.fit([cone], 0.0))
         for warning in summary.fits[0].warnings:
             warn(warning)
         if summary.fits[0].poor:
             warn(_POOR)
         return summary
+
+    def run(
+        self,
+        qp: QPROGRAM,
+        executor: ExecutorLike,
+        observable: ObservableLike | None = None,
+        scale_noise: ScaleNoise = fold_gates_at_random,
+        num_to_average: int = 1,
+    ) -> Self:
+        """Measures a value and a purity at each scale factor.
+
+        Mitiq's ``execute_with_zne`` calls this, and then ``reduce``.
+
+        Args:
+            qp: The circuit.
+            executor: Runs circuits. Wrap it in a ``PurityExecutor`` to set
+                the other options of ``run_pzne``, such as ``shots``.
+            observable: What to estimate, unless the executor returns a float.
+            scale_noise: Scales the noise of a circuit.
+            num_to_average: Multiplies the number of twirled circuits.
+        """
+        self.reset()
+        executor, options = unwrap_executor(executor, DEFAULTS)
+        request = request_for(
+            self.fitter, qp, observable, scale_noise, num_to_average, options
+        )
+        refuse_list(request.observable, "A factory")
+        mitigate(request, executor, self)
+        return self
 
     def run_classical(
         self, scale_factor_to_expectation_value: Callable[..., Point]
@@ -131,13 +168,14 @@ class NumberFactory(BatchedFactory):
         return self
 
     def reset(self) -> Self:
+        """Forgets all data and the fit."""
         super().reset()
         self._zne_curve = self._summary = None  # type: ignore[assignment]
         self._purities = []
         return self
 
     def reduce(self) -> float:
-        """The zero-noise limit of the data so far."""
+        """Returns the zero-noise limit of the data so far."""
         if (summary := self._summary) is None:
             if not self._outstack:
                 raise ValueError(
@@ -152,19 +190,19 @@ class NumberFactory(BatchedFactory):
 
     # These two are computed on demand: their size is quadratic in the terms.
     def get_optimal_parameters(self) -> list[float]:
-        """The model's parameters, for each Pauli term in turn."""
+        """Returns the fitted parameters, for each Pauli term in turn."""
         if self._summary is None:
             return super().get_optimal_parameters()
         return self._summary.parameters()[0]
 
     def get_parameters_covariance(self) -> Array:
-        """The covariance of the parameters within each term."""
+        """Returns the covariance of the parameters within each term."""
         if self._summary is None:
             return super().get_parameters_covariance()
         return self._summary.parameters()[1]
 
     def get_purities(self) -> list[float]:
-        """The purity at each scale factor."""
+        """Returns the purity at each scale factor."""
         return self._purities
 
     @classmethod
@@ -189,14 +227,17 @@ class NumberFactory(BatchedFactory):
             value_errors: The standard errors of the values. By default they
                 are taken as exact.
             purity_errors: The standard errors of the purities.
-            full_output: As in Mitiq, also return the error, the parameters,
-                their covariance and the curve.
+            full_output: Whether to return more than the value.
             **options: Those of the factory, such as ``num_qubits``.
+
+        Returns:
+            The zero-noise value, or with ``full_output`` Mitiq's tuple of the
+            value, its error, the parameters, their covariance and the curve.
         """
         numbers = ConeData.from_numbers(
             scale_factors, exp_values, purities, value_errors, purity_errors
         )
-        make: Callable[..., NumberFactory] = cls
+        make: Callable[..., BaseFactory] = cls
         factory = make(sorted(set(numbers.scales.tolist())), **options)
         summary = factory._fit(numbers)
         if not full_output:
@@ -215,15 +256,12 @@ class NumberFactory(BatchedFactory):
         return f"{type(self).__name__}({arguments})"
 
 
-_STATE_OPTIONS = tuple(StateOptions.__annotations__)
-
-
 def checked_settings(
     scale_factors: Sequence[float] | None,
     shot_list: Sequence[int] | None,
     **options: Unpack[StateOptions],
 ) -> FitSettings:
-    """Checks the arguments that all factories share."""
+    """Checks the arguments that all factories share, and gathers them."""
     scales = None if scale_factors is None else _check_scales(scale_factors)
     shots = _check_shot_list(shot_list, len(scales or DEFAULT_SCALES))
     settings = FitSettings(scales, shots, **options)
@@ -269,51 +307,30 @@ def _check_shot_list(
     return tuple(map(int, shot_list))
 
 
-class BaseFactory(NumberFactory):
-    """A Mitiq factory that also measures the purity at each scale.
-
-    Attributes:
-        known: Every factory by its name, for those that a file names.
-    """
-
-    known: ClassVar[dict[str, type["BaseFactory"]]] = {}
-
-    def __init_subclass__(cls) -> None:
-        BaseFactory.known.setdefault(cls.__name__, cls)
-
-    def run(
-        self,
-        qp: QPROGRAM,
-        executor: ExecutorLike,
-        observable: ObservableLike | None = None,
-        scale_noise: ScaleNoise = fold_gates_at_random,
-        num_to_average: int = 1,
-    ) -> Self:
-        """Measures values and purities.
-
-        Pass a ``PurityExecutor`` to set more options.
-        """
-        self.reset()
-        executor, options = unwrap_executor(executor, DEFAULTS)
-        request = request_for(
-            self.fitter, qp, observable, scale_noise, num_to_average, options
-        )
-        refuse_list(request.observable, "A factory")
-        mitigate(request, executor, self)
-        return self
-
-
 class AutoPurityFactory(BaseFactory):
-    """Trusts the purity as far as the data support it, and ZNE otherwise.
+    """Fits one Bayesian model of how a term decays. This is the default.
 
-    One Bayesian model holds exponential ZNE, pZNE and modified purification.
-    With x = 1 + u·(λ − λ₁) the noise relative to the lowest scale λ₁,
+    Under Pauli noise a term is a sum over Pauli paths, and noise leaves a
+    share f of each path. Let μ be the mean of f at each scale factor, and C
+    its covariance between scale factors. The measured values are
 
-        ⟨P⟩ = a·exp(−g·x)        (p − p∞)/(p₀ − p∞) = (1 + v·k·x)^(−1/v)
+        y = a·μ + η,    η ~ Normal(0, τ²·(a² + S²)·C + statistical errors)
 
-    ZNE assumes u = 1/λ₁. The answer is the posterior mean of a, and its error
-    includes that of the model. Its parameters are each term's a, g, k, u and
-    v.
+    where a is the ideal value, η is what the term's own mix of paths adds, and
+    S² is the paths' total weight. The prior of a is flat within its range, and
+    τ is one of three sizes. The result is the posterior mean of a, with the
+    posterior's standard deviation and shortest 95% interval.
+
+    The measured noise gives μ and C. A normalized purity m is the mean of f²,
+    so μ(x) = m(x/2). Here x = 1 + u·(λ − λ₁) is the noise relative to the
+    lowest scale factor λ₁, and m(x) = (1 + v·k·x)^(−1/v) is fitted to the
+    purities. If all paths decay alike, C is 0 and a = y/√m, which is the
+    paper's modified purification.
+
+    ``get_optimal_parameters`` gives five numbers for each term: a; g, for
+    which a·exp(−g) is the value at λ₁; the purity's decay rate k; the noise
+    scaling rate u, which ZNE takes to be 1/λ₁; and the relative variance v of
+    the paths' decay rates.
 
     Args:
         scale_factors: Distinct numbers from 1 up; by default 1, 3 and 5. Odd

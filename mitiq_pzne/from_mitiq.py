@@ -62,8 +62,42 @@ class BorrowedScales(BaseFactory):
         return {}
 
 
-def borrow_scales(factory: Factory, has_data: bool) -> BorrowedScales:
-    """What fits in the place of ``factory``. A repeated scale is run once.
+def as_factory(factory: Factory | None, has_data: bool = False) -> BaseFactory:
+    """Returns the factory that fits. Mitiq's only lend their scale factors.
+
+    Args:
+        factory: What the user passed.
+        has_data: Whether the circuits have been run already.
+    """
+    if factory is None or isinstance(factory, BaseFactory):
+        return factory or AutoPurityFactory()
+    if not isinstance(factory, Factory):
+        raise TypeError(
+            "`factory` must be an instance of AutoPurityFactory, PurityFactory"
+            f" or PurityExpFactory, or of a Mitiq factory, not {factory!r}."
+        )
+    return _borrow_scales(factory, has_data)
+
+
+def from_json(record: Record | None) -> BaseFactory:
+    """Rebuilds the factory of a journal or a plan, or makes the default."""
+    if record is None:
+        return AutoPurityFactory()
+    try:
+        options = dict(record)
+        make: Callable[..., BaseFactory] = BaseFactory.known[
+            options.pop("name")
+        ]
+        return make(**options)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"The saved factory {record!r} cannot be rebuilt. Pass `factory`"
+            " to choose the fit yourself."
+        ) from error
+
+
+def _borrow_scales(factory: Factory, has_data: bool) -> BorrowedScales:
+    """Makes the default fit at a factory's scales, each of them once.
 
     Args:
         factory: One of Mitiq's, or a user's subclass.
@@ -80,18 +114,20 @@ def borrow_scales(factory: Factory, has_data: bool) -> BorrowedScales:
 
 
 def fill(factory: Factory | None, outcome: Outcome) -> Outcome:
-    """Fills a Mitiq factory. Of a list it gets the last, as after a loop."""
+    """Gives the measured values to a Mitiq factory, if the user passed one.
+
+    Of a list of observables it gets the last, as it would after a loop.
+
+    Returns:
+        The outcome, with a note on what the factory now holds.
+    """
     if isinstance(outcome, list):
         return [*outcome[:-1], _fill(factory, outcome[-1])]
     return _fill(factory, outcome)
 
 
 def _fill(factory: Factory | None, result: PZNEResult) -> PZNEResult:
-    """Gives a Mitiq factory the result's values, and has it fit them.
-
-    Returns:
-        The result, with a note on what the factory now holds.
-    """
+    """Has a Mitiq factory fit one result's values; see ``fill``."""
     if factory is None or isinstance(factory, BaseFactory):
         return result
     diagnostics, name = result.diagnostics, type(factory).__name__
@@ -118,7 +154,7 @@ def _fill(factory: Factory | None, result: PZNEResult) -> PZNEResult:
 
 
 def _calls(factory: BatchedFactory) -> list[tuple[float, int]]:
-    """The scale and the shots, or 0, of each value that a factory asks for.
+    """Lists the scale factor and the shots, or 0, of a factory's calls.
 
     Mitiq has no getter for the shots, so a copy is run on made-up values.
     """
@@ -133,37 +169,3 @@ def _calls(factory: BatchedFactory) -> list[tuple[float, int]]:
     except Exception:  # a subclass that cannot be copied, or run in this way
         return [(float(scale), 0) for scale in factory.get_scale_factors()]
     return calls
-
-
-def as_factory(factory: Factory | None, has_data: bool = False) -> BaseFactory:
-    """The factory to fit with. One of Mitiq's only lends its scale factors.
-
-    Args:
-        factory: What the user passed.
-        has_data: Whether the circuits have been run already.
-    """
-    if factory is None or isinstance(factory, BaseFactory):
-        return factory or AutoPurityFactory()
-    if not isinstance(factory, Factory):
-        raise TypeError(
-            "`factory` must be an instance of AutoPurityFactory, PurityFactory"
-            f" or PurityExpFactory, or of a Mitiq factory, not {factory!r}."
-        )
-    return borrow_scales(factory, has_data)
-
-
-def from_json(record: Record | None) -> BaseFactory:
-    """The factory that a journal or a plan remembers, or else the default."""
-    if record is None:
-        return AutoPurityFactory()
-    try:
-        options = dict(record)
-        make: Callable[..., BaseFactory] = BaseFactory.known[
-            options.pop("name")
-        ]
-        return make(**options)
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"The saved factory {record!r} cannot be rebuilt. Pass `factory`"
-            " to choose the fit yourself."
-        ) from error
