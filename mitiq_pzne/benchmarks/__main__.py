@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The command line of the benchmarks."""
+"""Reads the command line, and calls the ``run`` function of one benchmark."""
 
 import argparse
 import os
@@ -39,6 +39,7 @@ _BENCHMARKS = {
 }
 _SHOTS = 600_000  # for each method in each run, as in the published figures
 _LEAST_SHOTS = 20_000  # so that every method's plan can be paid for
+_LEAST_TASKS = 30  # the same, for the tasks of a queue
 _MOST_WORKERS = 8  # by default; each loads its own Mitiq
 
 
@@ -74,6 +75,7 @@ def _data_folder(name: str) -> Path:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Runs the benchmark that the arguments name."""
     parser = argparse.ArgumentParser("python -m mitiq_pzne.benchmarks")
     names = parser.add_subparsers(dest="name", required=True)
     for name, module in _BENCHMARKS.items():
@@ -98,6 +100,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
             )
         if module in (accuracy, devices, baselines):
             _add_size_options(command)
+        if module in (accuracy, baselines, devices, floats, paper):
+            command.add_argument(
+                "--cases",
+                type=int,
+                help="run only this many circuits or channels for each noise,"
+                " the narrowest first",
+            )
         if module is hardware:
             command.add_argument(
                 "data",
@@ -112,7 +121,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         ("workers", 1),
         ("shots", _LEAST_SHOTS),
         ("repeats", 1),
-        ("tasks", 30),
+        ("cases", 1),
+        ("tasks", _LEAST_TASKS),
     ):
         if (value := options.get(name)) is not None and value < least:
             parser.error(f"--{name} must be at least {least}")

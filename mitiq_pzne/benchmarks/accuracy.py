@@ -3,7 +3,6 @@
 
 """Compares the default with Mitiq's factories, on many circuits and noises."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -68,6 +67,7 @@ def run(
     qubits: str,
     purity: PurityChoice,
     repeats: int | None,
+    cases: int | None,
     tasks: int | None,
     noise: str | None,
 ) -> None:
@@ -82,19 +82,20 @@ def run(
         qubits: The key of a suite in ``SUITES``.
         purity: How pZNE measures the noise.
         repeats: The runs of each case; by default the suite's own number.
+        cases: If given, only this many circuits run, the narrowest first.
         tasks: If given, pZNE plans for a queue with about this many tasks.
         noise: A key of ``GROUPS``, to run only those kinds of noise.
     """
     suite = SUITES[qubits]
-    cases, repeats = suite.cases, repeats or suite.repeats
-    if quick:
-        cases, repeats = [min(cases, key=lambda case: case[1])], 1
+    repeats = 1 if quick else repeats or suite.repeats
+    by_width = sorted(enumerate(suite.cases), key=lambda pair: pair[1][1])
     jobs = [
         Job(qubits, kind, *case, shots, repeats, purity, tasks, (seed, number))
-        for number, (kind, case) in enumerate(
-            itertools.product(suite.kinds, cases)
-        )
+        for row, kind in enumerate(suite.kinds)
         if not noise or kind in GROUPS[noise]
+        for column, case in by_width[: 1 if quick else cases]
+        # A case keeps its seed, whichever others run.
+        for number in [row * len(by_width) + column]
     ]
     rows = [row for found in run_jobs(score, jobs, workers) for row in found]
     variant = f"{purity}{tasks}" if tasks else purity

@@ -127,10 +127,11 @@ def compare_with_zne(
 ) -> Comparison:
     """Runs pZNE and Mitiq's factories on your circuit, and scores them.
 
-    The rivals are the Richardson, linear and exponential factories, the last
-    with and without its asymptote, each at scales 1, 2, 3 and 1, 3, 5. They
-    get the same total of shots, twirling, readout correction and interleaving,
-    and spend nothing on the purity. Each repeat costs 3 × ``shots``.
+    The baselines are the Richardson, linear and exponential factories, the
+    last with and without its asymptote, each at scales 1, 2, 3 and 1, 3, 5.
+    They get the same total of shots, twirling, readout correction and
+    interleaving, and spend nothing on measuring the noise. Each repeat costs
+    3 × ``shots``.
 
     Args:
         circuit, executor, observable: As for ``run_pzne``, with an executor
@@ -192,7 +193,7 @@ def compare_with_zne(
             )
             keep({PZNE: result.value}, result.diagnostics.circuits)
             intervals.append(result.interval)
-            # A cut has fewer noisy gates, so the rivals get it too.
+            # A cut has fewer noisy gates, so the baselines get it too.
             was_cut = result.diagnostics.cone_widths != (len(request.qubits),)
             if was_cut and light_cone == "auto":
                 request = replace(request, light_cone=True)
@@ -212,7 +213,7 @@ def compare_with_zne(
 def run_quietly(
     circuit: QPROGRAM,
     executor: ExecutorLike,
-    observable: ObservableLike,
+    observable: ObservableLike | None,
     **options: Any,
 ) -> PZNEResult:
     """Calls ``run_pzne`` with no progress bar and no warnings."""
@@ -234,10 +235,9 @@ def plain_values(
     request = replace(request, scale_factors=scales, estimator=ValuesOnly())
     with measure(request, executor, progress=False) as measured:
         cones, constant = measured.by_cone(), measured.constant()
+    circuits = measured.experiment.circuits
     totals = (measured_total(cones, scale) for scale in range(len(scales)))
-    return [
-        constant + value for value, _ in totals
-    ], measured.experiment.circuits
+    return [constant + value for value, _ in totals], circuits
 
 
 def mitiq_fits(
@@ -266,7 +266,9 @@ def mitiq_fits(
     for name, fit in fits.items():
         method = f"{name} {','.join(f'{s:g}' for s in scales)}"
         try:
-            value = float(fit(scales, values))
+            # Three parameters through three points always draw a warning.
+            with warnings.catch_warnings(action="ignore"):
+                value = float(fit(scales, values))
         except ExtrapolationError:
             value = float("nan")
         found[DEFAULT if DEFAULT.startswith(method) else method] = value

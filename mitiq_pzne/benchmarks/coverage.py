@@ -26,11 +26,11 @@ from .coverage_cases import (
     draw_noise,
 )
 from .report import Report, run_jobs
-from .scoring import CLEARLY
 
 _FACTORS = ("method", "qubits", "shots", "noise")
 _LEAST_COVERAGE = 0.9
 _SIGNIFICANCE = 0.01
+_CLEARLY = 1.25  # a ratio of errors that a user would notice
 _QUICK_SHARE, _QUICK_QUBITS = 12, 3  # one run in so many, on up to so many
 _ROUNDING = 1e-6  # of a simulator in single precision
 _MOST_FACTORS = 2  # that define one cell
@@ -180,7 +180,7 @@ class Cell:
         own = noisy._squares("error")
         others = map(noisy._squares, ("unmitigated_error", "zne_error"))
         return all(
-            own.mean() > CLEARLY**2 * other.mean()
+            own.mean() > _CLEARLY**2 * other.mean()
             and (own - other).mean()
             > 2 * (own - other).std(ddof=1) / np.sqrt(len(own))
             for other in others
@@ -238,7 +238,7 @@ def run(report: Report, quick: bool, seed: int, workers: int) -> None:
         "Coverage significantly below 90%": [
             c for c in tested if c.undercovers
         ],
-        "Clearly worse than both rivals": [c for c in tested if c.loses],
+        "Worse than ZNE and no mitigation": [c for c in tested if c.loses],
     }
     for title, some in failed.items():
         report.table(

@@ -4,7 +4,6 @@
 """Compares pZNE with ZNE on random circuits, through a float executor."""
 
 import itertools
-import warnings
 from collections.abc import Iterator
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -15,10 +14,10 @@ from mitiq.zne.inference import ExpFactory, RichardsonFactory
 from mitiq.zne.scaling import fold_all
 
 from ..backends.simulator import transfer_matrix
-from ..data.alerts import PZNEWarning
 from ..data.common import Array, Integers, draw_seed
-from ..pzne import run_pzne
-from .channels import MIS_SCALING, Noise, copies, is_inverse, numbers
+from .channels import GROUND, MIS_SCALING, Noise, copies, is_inverse, numbers
+from .comparison import run_quietly
+from .frames import damping
 from .noise import couplings
 from .report import Report, Row, Rows, run_jobs
 
@@ -41,12 +40,6 @@ _MOST_RATE = 0.06
 _ONE_QUBIT_SHARE = 0.1  # of the relaxation during a two-qubit gate
 _SCALES = (1, 3, 5)
 
-_ZERO = np.array([1.0, 0, 0, 1])  # ⟨I⟩, ⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of |0⟩
-# +1 where two of I, X, Y and Z commute, and −1 where they do not.
-_SIGNS = np.array(
-    [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
-)
-_PAIR_SIGNS = np.kron(_SIGNS, _SIGNS)
 _FLIPS = 2 / 3  # of one-qubit errors, the share that flips a given Pauli
 
 
@@ -88,13 +81,13 @@ class NoisyQubits:
             self._after_single, self._after_pair = np.eye(4), np.eye(16)
         elif kind == "relaxation":
             weak = cirq.amplitude_damp(_ONE_QUBIT_SHARE * rate)
-            damping = _transfer(cirq.amplitude_damp(rate))
+            strong = _transfer(cirq.amplitude_damp(rate))
             self._after_single = _transfer(weak)
-            self._after_pair = _on_both(damping)
+            self._after_pair = _on_both(strong)
 
     def expectations(self, circuit: cirq.Circuit) -> Array:
         """Returns every Pauli string's mean, with an axis for each qubit."""
-        state = reduce(np.multiply.outer, [_ZERO] * self._width)
+        state = reduce(np.multiply.outer, [GROUND] * self._width)
         channels = self._pair_channels(circuit)
         # One-qubit steps wait here until a two-qubit gate takes them along.
         waiting = np.tile(np.eye(4), (self._width, 1, 1))
@@ -209,9 +202,12 @@ def cases(seed: int, circuits: int = _CIRCUITS) -> Iterator[Case]:
     return map(_draw_case, _jobs(seed, circuits))
 
 
-def run(report: Report, quick: bool, seed: int, workers: int) -> None:
+def run(
+    report: Report, *, quick: bool, seed: int, workers: int, cases: int | None
+) -> None:
     """Reports each method's median error, by kind of noise."""
-    rows = run_jobs(_score, _jobs(seed, 1 if quick else _CIRCUITS), workers)
+    jobs = _jobs(seed, 1 if quick else cases or _CIRCUITS)
+    rows = run_jobs(_score, jobs, workers)
     report.csv(rows)
     groups: dict[str, tuple[str, ...]] = {kind: (kind,) for kind in KINDS}
     groups |= {"all faithful": FAITHFUL, "all unfaithful": UNFAITHFUL}
@@ -231,8 +227,8 @@ def run(report: Report, quick: bool, seed: int, workers: int) -> None:
 def _jobs(seed: int, circuits: int) -> list[_Job]:
     settings = itertools.product(range(circuits), KINDS, (None, SHOTS))
     return [
-        _Job(kind, shots, _WIDTHS[turn % len(_WIDTHS)], (seed, number))
-        for number, (turn, kind, shots) in enumerate(settings)
+        _Job(kind, shots, _WIDTHS[index % len(_WIDTHS)], (seed, number))
+        for number, (index, kind, shots) in enumerate(settings)
     ]
 
 
@@ -329,15 +325,9 @@ def _baselines(
 def _score(job: _Job) -> Row:
     """Finds each method's error in one case, in the case's unit."""
     case = _draw_case(job)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PZNEWarning)
-        result = run_pzne(
-            case.circuit,
-            case.executor,
-            shots=case.shots,
-            seed=case.seed,
-            progress=False,
-        )
+    result = run_quietly(
+        case.circuit, case.executor, None, shots=case.shots, seed=case.seed
+    )
     values = case.baselines | {"pZNE": result.value}
     low, high = result.interval
     return {
@@ -363,6 +353,7 @@ def _line(name: str, rows: Rows) -> Row:
         **errors,
         "pZNE / better ZNE": errors["pZNE"] / better,
         "coverage": f"{np.mean([row['holds'] for row in rows]):.0%}",
+        "median stderr": float(np.median([row["stderr"] for row in rows])),
         "most calls": max(row["calls"] for row in rows),
     }
 
@@ -374,8 +365,7 @@ def _transfer(gate: cirq.Gate) -> Array:
 
 def _channel(chances: Array) -> Array:
     """Builds a transfer matrix from the chances of 3 or 15 Pauli errors."""
-    signs = _SIGNS if len(chances) < len(_SIGNS) else _PAIR_SIGNS
-    return np.diag(1 + (signs[:, 1:] - 1) @ chances)
+    return np.diag(damping(chances))
 
 
 def _depolarizing(chance: float, qubits: int = 1) -> Array:

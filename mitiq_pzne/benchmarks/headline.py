@@ -1,10 +1,9 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Draws the gain against width and against shots, from accuracy's files."""
+"""Gathers the runs of ``accuracy`` in one table and two figures."""
 
 import csv
-from collections import defaultdict
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -12,9 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from .channels import FAITHFUL, MIS_SCALED
-from .report import Report, Row
-from .scoring import Gain, best_baseline, mean_gain
+from .channels import FAITHFUL, GROUPS, MIS_SCALED
+from .comparison import PZNE
+from .report import Report, Row, Rows
+from .scoring import Gain, best_baseline, grouped, mean_gain
 from .suites import SUITES
 
 _SHOTS, _QUBITS = 600_000, "2-4"  # what each figure holds fixed
@@ -25,34 +25,52 @@ _MARKERS = "os^D"
 _Gains = dict[str, Gain]
 
 
-def read(folder: Path) -> dict[tuple[str, int], _Gains]:
-    """Reads the gains of each run of ``accuracy``, by its qubits and shots."""
+def read(folder: Path) -> dict[tuple[str, int], Rows]:
+    """Reads the rows of each run of ``accuracy``, by its qubits and shots."""
     found = {}
     for qubits in SUITES:
-        for path in folder.glob(f"accuracy-{qubits}-auto-*.csv"):
-            by_noise: dict[str, list[Row]] = defaultdict(list)
+        for path in sorted(folder.glob(f"accuracy-{qubits}-auto-*.csv")):
             with path.open(encoding="utf-8") as file:
-                for row in csv.DictReader(file):
-                    rmse = {"rmse": float(row["rmse"])}
-                    by_noise[row["noise"]].append(row | rmse)
-            found[qubits, int(row["shots"])] = {
-                noise: best_baseline(rows)[1]
-                for noise, rows in by_noise.items()
-            }
+                rows = [
+                    row | {"rmse": float(row["rmse"])}
+                    for row in csv.DictReader(file)
+                ]
+            found[qubits, int(rows[0]["shots"])] = rows
     return found
 
 
+def _gains(rows: Rows) -> _Gains:
+    by_noise = grouped(rows, "noise")
+    return {noise: best_baseline(own)[1] for noise, own in by_noise.items()}
+
+
+def _line(qubits: str, shots: int, rows: Rows) -> Row:
+    """Condenses one run: the gain and the coverage under each noise."""
+    gains, by_noise = _gains(rows), grouped(rows, "noise")
+    line: Row = {"qubits": qubits, "shots": shots}
+    for group, kinds in GROUPS.items():
+        if ran := [kind for kind in kinds if kind in gains]:
+            line[f"all {group}"] = mean_gain([gains[kind] for kind in ran])
+        for kind in ran:
+            ours = grouped(by_noise[kind], "method")[PZNE]
+            coverage = np.mean([float(row["coverage"]) for row in ours])
+            line[kind] = f"{gains[kind]}, {coverage:.0%}"
+    return line
+
+
 def run(report: Report, quick: bool, seed: int, workers: int) -> None:
-    """Draws both figures from the files that ``accuracy`` has left."""
+    """Makes the table and the figures from the files of ``accuracy``."""
     found = read(report.folder)
     if not found:
         raise SystemExit(
             f"{report.folder} has no results yet. Run `accuracy` first, with"
             " some values of --qubits and --shots."
         )
-    by_width = {q: gains for (q, s), gains in found.items() if s == _SHOTS}
+    lines = [_line(*key, rows) for key, rows in found.items()]
+    report.table("Gain over Mitiq's best factory, and coverage", lines)
+    by_width = {q: _gains(found[q, s]) for q, s in found if s == _SHOTS}
     by_shots = {
-        f"{shots:,}": found[qubits, shots]
+        f"{shots:,}": _gains(found[qubits, shots])
         for qubits, shots in sorted(found)
         if qubits == _QUBITS
     }
@@ -64,8 +82,8 @@ def _draw(points: dict[str, _Gains], label: str) -> Figure:
     """Plots the gains at each point of an axis that ``label`` names."""
     figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
     for name, kinds, colour in (
-        ("folding misstates the noise", MIS_SCALED, "C0"),
-        ("folding is faithful", FAITHFUL, "C1"),
+        ("folding scales the noise wrongly", MIS_SCALED, "C0"),
+        ("folding scales it correctly", FAITHFUL, "C1"),
     ):
         means = {
             x: mean_gain([gains[kind] for kind in kinds if kind in gains])

@@ -6,18 +6,14 @@
 import itertools
 from typing import NamedTuple
 
-import cirq
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..backends.cirq_executor import CirqExecutor
 from ..data.common import Array, draw_seed
 from . import paper_data as data
 from .channels import random_errors
-from .comparison import run_quietly
 from .report import Report, Row, Rows, run_jobs
-from .scoring import Z_95
 
 _DEPOLARIZING, _TABLE_1, _RANDOM = "depolarizing", "Table 1", "random channels"
 _CHIP = "experiment (simulated)"
@@ -26,14 +22,11 @@ _SHOTS = {_DEPOLARIZING: 1000, _TABLE_1: 2000, _RANDOM: 2000, _CHIP: 1600}
 _DEEPEST = 20  # layers of CNOT, as in the paper
 _SHOWN = (5, 10, 15, _DEEPEST)  # the depths in the tables
 _CHANNELS, _REPEATS = 50, 10  # random channels, and runs of each
-# The default's own plan is tried too: with the shots of the paper's 9 bases at
-# 3 scales, so many times on each channel, and at the bound and inside it.
-_OWN_SHOTS, _OWN_REPEATS, _OWN_IDEALS = 54_000, 4, (1.0, 0.7)
 _FAILED = 2.0  # an error past the whole range of Z
 
 
 class Job(NamedTuple):
-    """The runs on one channel. With no ``study``, pZNE plans them itself."""
+    """The runs of one study on one channel."""
 
     study: str
     channel: int
@@ -42,10 +35,12 @@ class Job(NamedTuple):
     seed: int
 
 
-def run(report: Report, *, quick: bool, seed: int, workers: int) -> None:
-    """Runs the paper's four studies, and then the default's own plan."""
+def run(
+    report: Report, *, quick: bool, seed: int, workers: int, cases: int | None
+) -> None:
+    """Runs the paper's four studies, the last on ``cases`` random channels."""
     layers = (_SHOWN[0], _DEEPEST) if quick else tuple(range(1, _DEEPEST + 1))
-    channels, repeats = (2, 2) if quick else (_CHANNELS, _REPEATS)
+    channels, repeats = (2, 2) if quick else (cases or _CHANNELS, _REPEATS)
     jobs = [
         Job(study, 0, layers, repeats, seed)
         for study in (_CHIP, _DEPOLARIZING, _TABLE_1)
@@ -54,11 +49,7 @@ def run(report: Report, *, quick: bool, seed: int, workers: int) -> None:
         Job(_RANDOM, channel, layers, repeats, seed)
         for channel in range(channels)
     ]
-    deep = [
-        Job("", channel, (_DEEPEST,), min(repeats, _OWN_REPEATS), seed)
-        for channel in range(channels)
-    ]
-    found = run_jobs(_run_job, jobs + deep, workers)
+    found = run_jobs(_run_job, jobs, workers)
 
     rows = []
     for study in _SHOTS:
@@ -83,19 +74,13 @@ def run(report: Report, *, quick: bool, seed: int, workers: int) -> None:
         )
     report.csv(rows)
     report.figure(_figure(rows))
-    report.table(
-        f"The default's own plan, at {_DEEPEST} layers and"
-        f" {_OWN_SHOTS:,} shots",
-        _deep_rows(np.array(found[len(jobs) :])),
-    )
 
 
 def _run_job(job: Job) -> Array:
     """Runs one channel at each depth.
 
     Returns:
-        For a study, layers × repeats × methods, with the purity last. For the
-        default's own plan, ideal values × repeats × (error, stderr).
+        The estimates as layers × repeats × methods, with the purity last.
     """
     rng = np.random.default_rng([job.seed, job.channel])
     errors = random_errors(data.ERROR_PROBABILITY, rng)
@@ -111,13 +96,6 @@ def _run_job(job: Job) -> Array:
         if on_chip
         else data.channel_device(errors, seed)
     )
-    if not job.study:
-        return np.array(
-            [
-                _default(device, ideal, job.repeats, seed)
-                for ideal in _OWN_IDEALS
-            ]
-        )
     table = np.full(
         (len(job.layers), job.repeats, len(data.METHODS) + 1), np.nan
     )
@@ -132,40 +110,6 @@ def _run_job(job: Job) -> Array:
             row[: len(methods)] = data.mitigate(estimates, methods)
             row[-1] = estimates.purities[0]
     return table
-
-
-def _default(
-    device: CirqExecutor, ideal: float, repeats: int, seed: int
-) -> list[tuple[float, float]]:
-    """Returns the error and the stderr of each run with pZNE's own plan."""
-    control = data.QUBITS[0]
-    circuit = cirq.Circuit(
-        cirq.ry(np.arccos(ideal)).on(control),
-        [cirq.CNOT(*data.QUBITS)] * _DEEPEST,
-    )
-    options = {"shots": _OWN_SHOTS, "twirl": False, "readout": None}
-    results = [
-        run_quietly(circuit, device, cirq.Z(control), seed=seed + i, **options)
-        for i in range(repeats)
-    ]
-    return [(result.value - ideal, result.stderr) for result in results]
-
-
-def _deep_rows(table: Array) -> Rows:
-    """Tabulates channels × ideal values × repeats × (error, stderr)."""
-    return [
-        {
-            "ideal value": f"{ideal:g}",
-            "RMSE": np.sqrt(np.mean(errors**2)),
-            "bias": errors.mean(),
-            "failures": np.sum(~(abs(errors) <= _FAILED)),
-            "coverage": f"{np.mean(abs(errors) <= Z_95 * stderrs):.0%}",
-            "runs": errors.size,
-        }
-        for ideal, (errors, stderrs) in zip(
-            _OWN_IDEALS, np.einsum("cirk->ikcr", table)
-        )
-    ]
 
 
 def _measures(values: Array) -> Row:

@@ -14,12 +14,9 @@ import numpy as np
 from scipy.stats import gmean
 
 from ..data.common import Array
-from .comparison import DEFAULT, PZNE, RAW, Comparison
+from ..inference.fit import Z_95
+from .comparison import PZNE, RAW, Comparison
 from .report import Row, Rows
-
-Z_95 = 1.96  # standard errors to each end of a 95% interval
-CLEARLY = 1.25  # a ratio of errors that a user would notice
-LEAST_ERROR = 1e-4  # a smaller one counts as this, so luck cannot rule a mean
 
 
 class Gain(NamedTuple):
@@ -98,18 +95,23 @@ def best_baseline(rows: Rows) -> tuple[str, Gain]:
     return best, gain(rmse[best], rmse[PZNE])
 
 
-def summarize(name: str, rows: Rows) -> Row:
-    """Condenses the rows of one kind of noise into one line of a table."""
+def summarize(name: str, rows: Rows, heading: str = "noise") -> Row:
+    """Condenses some cases into one line of a table.
+
+    Args:
+        name: What the cases have in common, for the first column.
+        rows: Their rows, from ``rows_of``.
+        heading: The heading of the first column.
+    """
     rmse, (best, gained) = by_method(rows, "rmse"), best_baseline(rows)
     runs, coverage, stderr, circuits = (
         by_method(rows, column)[PZNE]
         for column in ("runs", "coverage", "stderr", "circuits")
     )
-    ours = gmean(rmse[PZNE])
+    ours, theirs = gmean(rmse[PZNE]), by_method(rows, "circuits")[best]
     return {
-        "noise": name,
+        heading: name,
         "unmitigated": gmean(rmse[RAW]),
-        "Mitiq's default": gmean(rmse[DEFAULT]),
         "best factory": gmean(rmse[best]),
         "pZNE": ours,
         "gain": gained,
@@ -117,6 +119,6 @@ def summarize(name: str, rows: Rows) -> Row:
             f"{np.average(coverage, weights=runs):.0%} of {runs.sum()}"
         ),
         "stderr / RMSE": f"{np.median(stderr) / ours:.1f}",
-        "most circuits": circuits.max(),
+        "most circuits": (f"{circuits.max()} against {theirs.max()}"),
         "which factory": best,
     }

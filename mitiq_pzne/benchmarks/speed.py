@@ -14,7 +14,6 @@ from functools import partial
 from importlib import import_module
 
 import cirq
-import matplotlib.pyplot as plt
 import numpy as np
 from mitiq import QPROGRAM
 from mitiq.interface import convert_from_mitiq
@@ -27,7 +26,7 @@ from ..backends.aer_executor import AerExecutor, depolarizing_model
 from ..backends.cirq_executor import CirqExecutor
 from ..factories import AutoPurityFactory, PurityFactory
 from ..plan import construct_circuits
-from ..purity import Shadow, kernels, purity_from_randomized_measurements
+from ..purity import Shadow, purity_from_randomized_measurements
 from ..pzne import run_pzne
 from .circuits import ising
 from .report import Report, Row
@@ -50,7 +49,7 @@ _IMPORTS = (
 def run(report: Report, *, quick: bool, seed: int) -> None:
     """Times each piece of work, and then the very large inputs."""
     rng, rows = np.random.default_rng(seed), list[Row]()
-    pieces = _building, _purity, _wide_purity, _fitting, _on_aer, _growth
+    pieces = _building, _purity, _fitting, _on_aer, _growth
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for piece in tqdm(pieces, disable=None):
@@ -58,16 +57,6 @@ def run(report: Report, *, quick: bool, seed: int) -> None:
     rows.append(_importing(quick))
     report.table("Speed", rows, digits=".4g")
     report.csv(rows)
-    figure, ax = plt.subplots(figsize=(9, 5.5), layout="constrained")
-    ax.barh(
-        [row["work"] for row in rows],
-        [row["ours / peer"] for row in rows],
-        log=True,
-    )
-    ax.axvline(1, color="0.3")
-    ax.set(xlabel="Ours over the peer; lower is better")
-    ax.invert_yaxis()
-    report.figure(figure)
     sizes = list(size_rows(quick, seed))
     if sizes:
         report.table("Sizes", sizes, digits=".3g")
@@ -174,36 +163,6 @@ def _purity(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
             _seconds(quick, lambda: shadow.entropy(range(6))),
             "PennyLane",
         )
-
-
-def _wide_purity(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
-    """Times the purity of 16 qubits, against the kernel not chosen."""
-    bits = rng.integers(2, size=(50 if quick else 1000, 200, 16))
-    work = partial(purity_from_randomized_measurements, bits)
-    name = f"Purity, 16 qubits × {len(bits):,} × 200"
-    arguments = (
-        np.packbits(bits, axis=-1)[:, None],
-        np.ones((len(bits), 1, 200)),
-        np.ones((16, 2, 2)),
-    )
-    other = (
-        kernels.by_pairs
-        if kernels.prefers_histogram(16, 1, 200)
-        else kernels.by_histogram
-    )
-    yield _row(
-        name,
-        _seconds(quick, work),
-        _seconds(quick, lambda: other(*arguments)),
-        "the kernel not chosen",
-    )
-    yield _row(
-        f"{name}, memory",
-        _peak(work),
-        bits.nbytes / _MEGABYTE,
-        "its input",
-        "MB",
-    )
 
 
 def _fitting(rng: np.random.Generator, quick: bool) -> Iterator[Row]:

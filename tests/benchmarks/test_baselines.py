@@ -51,7 +51,7 @@ def bench_on(device, circuit=CIRCUIT):
 
 
 @pytest.mark.parametrize("baseline", sweep.BASELINES)
-def test_a_rival_undoes_global_noise_within_its_shots(baseline):
+def test_a_baseline_undoes_global_noise_within_its_shots(baseline):
     if baseline == "Runtime":
         pytest.importorskip("qiskit_mitigation")
     device = Depolarizing()
@@ -114,4 +114,4 @@ def test_the_command(tmp_path):
     pytest.importorskip("qiskit_mitigation")
     main(["rivals", "--quick", "--workers", "1", "--output", str(tmp_path)])
     text = (tmp_path / "rivals.md").read_text("utf-8")
-    assert all(f"| {baseline}: " in text for baseline in sweep.BASELINES)
+    assert all(baseline in text for baseline in sweep.BASELINES)

@@ -40,7 +40,7 @@ def test_every_method_gets_the_same_shots():
     assert len(found.estimates) == 10 and BEST in str(found)
 
 
-def test_the_rivals_are_right_on_non_commuting_terms_under_readout_error():
+def test_the_baselines_are_right_on_non_commuting_terms_under_readout_error():
     executor = CirqExecutor(depolarizing(0.02), readout=(0.95, 0.9), seed=0)
     found = plain_zne(
         entangled(), executor, MIXED, (1, 3, 5), shots=10**7, seed=0
@@ -105,6 +105,22 @@ def test_the_command_writes_a_table_a_csv_file_and_a_figure(tmp_path):
     assert float(first["purity"]) == pytest.approx(
         0.25 + 0.75 * (1 - 0.05 * 16 / 15) ** 10, abs=0.03
     )
+
+
+def test_the_headline_repeats_the_gain_that_accuracy_found(tmp_path):
+    where = ["--workers", "1", "--output", str(tmp_path)]
+    size = ["--cases", "1", "--repeats", "1", "--shots", "20000"]
+    main(["accuracy", "--noise", "faithful", *size, *where])
+    main(["headline", *where])
+    (path,) = tmp_path.glob("*.csv")
+    with path.open(encoding="utf-8") as file:
+        rows = [r for r in csv.DictReader(file) if r["noise"] == "drift"]
+    assert {row["qubits"] for row in rows} == {"2"}
+    errors = {row["method"]: float(row["rmse"]) for row in rows}
+    ours, _ = errors.pop("pZNE"), errors.pop("unmitigated")
+    for name in ("accuracy.md", "headline.md"):
+        text = (tmp_path / name).read_text("utf-8")
+        assert f"{min(errors.values()) / ours:.2f} ±" in text
 
 
 def test_the_help_lists_the_benchmarks(capsys):

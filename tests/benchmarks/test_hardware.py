@@ -77,7 +77,7 @@ def test_missing_or_damaged_data_are_refused(tmp_path, capsys, text):
         (tmp_path / "quantinuum_h1" / "counts.json").write_text(text)
     with pytest.raises(SystemExit):
         main(["hardware", str(tmp_path), "--output", str(tmp_path)])
-    assert "docs/evidence.md" in capsys.readouterr().err
+    assert "docs/benchmarks.md" in capsys.readouterr().err
 
 
 def test_the_command_bounds_every_method_or_none(tmp_path):

@@ -21,7 +21,7 @@ from mitiq_pzne import (
 )
 from mitiq_pzne.backends import CirqExecutor
 from mitiq_pzne.benchmarks import coverage
-from mitiq_pzne.benchmarks.sandia import read_series
+from mitiq_pzne.benchmarks.hardware.sandia import read_series
 from mitiq_pzne.purity import Exact, Shadow
 from mitiq_pzne.purity.shots import second_order_errors
 

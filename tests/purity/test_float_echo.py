@@ -7,11 +7,11 @@ import cirq
 import numpy as np
 import pytest
 from mitiq.zne import LinearFactory
+from pauli_sums import FloatExecutor
 from support import A, B, density, depolarizing, expectation, ideal
 
 from mitiq_pzne import PZNEWarning, run_pzne
 from mitiq_pzne.benchmarks.circuits import bricks, ising
-from mitiq_pzne.benchmarks.pauli_sums import FloatExecutor
 
 
 def scrambled(width, rng):

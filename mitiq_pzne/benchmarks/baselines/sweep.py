@@ -34,8 +34,8 @@ BASELINES = {
 # The suite of the accuracy benchmark that makes the cases of each width.
 _SUITES = {4: SUITES["2-4"], 8: SUITES["8-10"]}
 _REPEATS = 3
-# A rival's circuits: as many as Mitiq's factories get. Where a coherent error
-# makes twirled instances differ, as many as pZNE may use.
+# A baseline gets as many circuits as Mitiq's factories do, and more where a
+# coherent error makes twirled instances differ.
 _INSTANCES, _IF_COHERENT = 96, 288
 _OURS, _THEIRS = 1, 2  # tell their random streams apart
 
@@ -59,26 +59,29 @@ def run(
     workers: int,
     shots: int,
     repeats: int | None,
+    cases: int | None,
 ) -> None:
     """Runs every method on each circuit, under each kind of noise."""
     repeats = repeats or (1 if quick else _REPEATS)
-    cases = [
+    drawn = [
         (width, kind, name)
         for width, suite in _SUITES.items()
         for kind, name in itertools.product(suite.kinds, CIRCUITS)
     ]
+    chosen = [*itertools.product(_SUITES, CIRCUITS)][:cases]
+    if quick:
+        chosen = [(4, "ghz")]
     jobs = [
-        Job(*case, shots, repeats, (seed, number))
-        for number, case in enumerate(cases)
-        if not quick or case == (4, "dearer", "ghz")
+        Job(width, kind, name, shots, repeats, (seed, number))
+        for number, (width, kind, name) in enumerate(drawn)
+        if (width, name) in chosen and (kind == "dearer" or not quick)
     ]
     rows = [row for found in run_jobs(score, jobs, workers) for row in found]
     report.csv(rows)
     for width in dict.fromkeys(job.width for job in jobs):
         own = [row for row in rows if row["qubits"] == width]
-        title = f"on {width} qubits at {shots:,} shots"
-        report.table(f"Gain over each rival's best {title}", _by_noise(own))
-        report.table(f"Gain over each setting {title}", _by_setting(own))
+        title = f"Gain over each method on {width} qubits, at {shots:,} shots"
+        report.table(title, _by_noise(own))
 
 
 def score(job: Job) -> Rows:
@@ -175,23 +178,4 @@ def _by_noise(rows: Rows) -> Rows:
                 r: mean_gain([line[r] for line in own]) for r in BASELINES
             }
             lines += [*own, {"noise": f"all {group}", **means}]
-    return lines
-
-
-def _by_setting(rows: Rows) -> Rows:
-    """Tabulates the gain over each setting of each method."""
-    lines = []
-    rmse = by_method(rows, "rmse")
-    for method, circuits in by_method(rows, "circuits").items():
-        trained = np.isfinite(rmse[method])
-        line: Row = {
-            "method": method,
-            "most circuits": circuits.max(),
-            "cases": f"{trained.sum()} of {len(trained)}",
-        }
-        for group, kinds in GROUPS.items():
-            own = [row for row in rows if row["noise"] in kinds]
-            if own and method != PZNE:
-                line[group] = _gain(by_method(own, "rmse"), method)
-        lines.append(line)
     return lines

@@ -14,14 +14,12 @@ from typing import NamedTuple
 import cirq
 import numpy as np
 from mitiq.zne.scaling import fold_gates_at_random
-from scipy.stats import gmean
 
 from ...circuits.frontend import ScaleNoise
 from ...planning.request import make_request
 from ...report.result import PZNEResult
 from ..comparison import (
     PZNE,
-    RAW,
     Comparison,
     ideal_value,
     mitiq_fits,
@@ -29,8 +27,8 @@ from ..comparison import (
     run_quietly,
 )
 from ..deep_circuits import DEEP
-from ..report import Report, Row, Rows, run_jobs
-from ..scoring import best_baseline, by_method, grouped, rows_of
+from ..report import Report, Rows, run_jobs
+from ..scoring import grouped, rows_of, summarize
 from ..suites import Setting
 from .ibm import SNAPSHOTS, IBMChain
 from .scheduled import ScheduledDevice
@@ -48,7 +46,6 @@ _CASES = [
     *itertools.product(_FAMILIES, (4, 4, 6, 8)),
     *itertools.product(("variational", "ghz"), (10,)),
 ]
-_BANDS = ((4, 6), (8, 10))
 _REPEATS = 3
 _SCALES = (1.0, 3.0, 5.0)
 # Willow's coherent errors make twirled instances differ by more than their
@@ -78,50 +75,25 @@ def run(
     workers: int,
     shots: int,
     repeats: int | None,
+    cases: int | None,
 ) -> None:
     """Runs every case under each vendor's noise and each kind of folding."""
-    cases, repeats = _CASES, repeats or _REPEATS
+    chosen, repeats = _CASES, repeats or _REPEATS
     noises = list(itertools.product(VENDORS, FOLDINGS))
     if quick:
-        cases, repeats, noises = [("ghz", 4)], 1, list(zip(VENDORS, FOLDINGS))
+        chosen, repeats, noises = [("ghz", 4)], 1, list(zip(VENDORS, FOLDINGS))
+    by_width = sorted(enumerate(chosen), key=lambda pair: pair[1][1])
     jobs = [
         Job(vendor, folding, number, *case, shots, repeats, seed)
-        for number, case in enumerate(cases)
+        for number, case in by_width[:cases]
         for vendor, folding in noises
     ]
     rows = [row for found in run_jobs(score, jobs, workers) for row in found]
     report.csv(rows)
     title = f"RMSE at {shots:,} shots, as geometric means over circuits"
-    groups = grouped(rows, "noise")
-    report.table(title, [_line(*group) for group in groups.items()])
-    report.table("Gain by width", [_by_width(*g) for g in groups.items()])
-
-
-def _line(name: str, rows: Rows) -> Row:
-    """Condenses the rows of one noise model into one line of a table."""
-    best, gained = best_baseline(rows)
-    rmse, circuits, coverage, runs = (
-        by_method(rows, column)
-        for column in ("rmse", "circuits", "coverage", "runs")
-    )
-    return {
-        "noise": name,
-        "unmitigated": gmean(rmse[RAW]),
-        "best factory": gmean(rmse[best]),
-        "pZNE": gmean(rmse[PZNE]),
-        "gain": gained,
-        "coverage": f"{coverage[PZNE].mean():.0%} of {runs[PZNE].sum()}",
-        "circuits": f"{circuits[PZNE].max()} against {circuits[best].max()}",
-        "which factory": best,
-    }
-
-
-def _by_width(name: str, rows: Rows) -> Row:
-    line: Row = {"noise": name}
-    for low, high in _BANDS:
-        if own := [row for row in rows if low <= row["qubits"] <= high]:
-            line[f"{low} to {high} qubits"] = best_baseline(own)[1]
-    return line
+    for column in ("noise", "circuit"):
+        groups = grouped(rows, column).items()
+        report.table(title, [summarize(*group, column) for group in groups])
 
 
 def score(job: Job) -> Rows:

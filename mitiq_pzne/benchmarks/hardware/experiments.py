@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from ...data.common import Array
 from ...data.estimates import ConeData, Estimates
 from ...purity.readout import Readout
-from ..sandia import Series, read_series
+from .sandia import Series, read_series
 
 # Both data sets have three times the bases that their values need.
 _KEPT = 1 / 3

@@ -6,7 +6,6 @@
 The command ``hardware`` calls ``run``.
 """
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +17,7 @@ from ...data.estimates import ConeData
 from ...factories import AutoPurityFactory
 from ..comparison import RAW, mitiq_fits
 from ..report import Report, Row, Rows, run_jobs
-from ..scoring import Z_95, by_method
+from ..scoring import by_method
 from ..unbounded import UnboundedFactory
 from .experiments import Ion, Pair, read_ions, read_pair
 
@@ -56,7 +55,7 @@ def find_files(data: Path) -> tuple[list[Path], list[Path]]:
     if not pairs and not series:
         raise ValueError(
             f"{data} has no data in sandia_gst/*.txt or"
-            " quantinuum_h1/counts.json. docs/evidence.md says where to get"
+            " quantinuum_h1/counts.json. docs/benchmarks.md says where to get"
             " them."
         )
     return ions, pairs
@@ -93,9 +92,7 @@ def score(job: Job) -> Rows:
     whole = job.experiment.measured()
     thinned = job.experiment.thinned(np.random.default_rng(job.seed))
     values = (whole.coefficients @ whole.data.values).tolist()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        fits = {RAW: values[0]} | mitiq_fits(tuple(whole.scales), values, 0)
+    fits = {RAW: values[0]} | mitiq_fits(tuple(whole.scales), values, 0)
     rows = []
     for form, factory in _FORMS.items():
         limit = 1 if form == "bounded" else np.inf
@@ -121,7 +118,7 @@ def _fit(factory: AutoPurityFactory, cone: ConeData) -> Row:
     return {
         "error": summary.value - 1,
         "stderr": summary.stderr,
-        "holds": abs(summary.value - 1) <= Z_95 * summary.stderr,
+        "holds": summary.interval[0] <= 1 <= summary.interval[1],
         "warned": bool(fit.poor or fit.warnings),
     }
 

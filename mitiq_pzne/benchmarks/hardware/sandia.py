@@ -3,7 +3,7 @@
 
 """Reads Sandia's gate set tomography of one trapped ion.
 
-``hardware`` fits the series that ``read_series`` finds.
+``experiments`` calls ``read_series``.
 
 The data are those of Blume-Kohout et al., Nature Communications 8, 14485
 (2017), and of Rudinger et al. on phase estimation. They are not shipped here.
@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data.common import Array
+from ...data.common import Array
 
 _SEQUENCE = re.compile(
     r"((?:G[ixy])*)\(((?:G[ixy])+)\)(?:\^(\d+))?((?:G[ixy])*)"

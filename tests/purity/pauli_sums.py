@@ -15,13 +15,12 @@ import cirq
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backends.simulator import transfer_matrix
-from ..data.common import Array
-from .channels import MIS_SCALING, numbers
-from .engines import fused
-from .frames import Step
+from mitiq_pzne.backends.simulator import transfer_matrix
+from mitiq_pzne.benchmarks.channels import numbers
+from mitiq_pzne.benchmarks.engines import fused
+from mitiq_pzne.benchmarks.frames import Step
+from mitiq_pzne.data.common import Array
 
-NOISES = ("each moment", "each gate", "relaxation", "readout")
 _ROUNDING = 1e-7  # smaller coefficients are dropped
 _ONE_QUBIT_SHARE = 0.1  # of a two-qubit gate's error on each of its qubits
 # A string has two bits for each qubit: 0 to 3 for I, X, Y and Z.
@@ -103,12 +102,6 @@ class FloatExecutor:
                 yield from map(_channel(share * chance, relaxes), op.qubits)
         if self._noise == "readout":
             yield from map(_channel(self._last_chance, False), self._qubits)
-
-
-def last_chance(decay: float, observable: cirq.PauliSum) -> float:
-    """The last error that is worth ``MIS_SCALING`` of a decay."""
-    weight = np.mean([len(term) for term in observable])
-    return float(3 / 4 * MIS_SCALING * decay / weight)
 
 
 @cache
