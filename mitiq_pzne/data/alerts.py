@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The package's warning, and a way to keep it for a run's result."""
+"""Raises the package's warnings, and keeps them for a run's result.
+
+Any module may call ``warn``. The entry points run inside ``recording``.
+"""
 
 import inspect
 import os

@@ -22,6 +22,9 @@ Real = TypeVar("Real", float, Array)
 ErrorRows: TypeAlias = Array | sparse.csr_array
 # A JSON object. Its readers check each field that they use.
 Record = dict[str, Any]
+# The relative rounding of one number in single precision, in which simulators
+# often work. Each tolerance for such rounding is a multiple of this.
+SINGLE_PRECISION = 1e-7
 
 # Four days of a device's time. Simulators keep each shot of a circuit, and
 # would run out of memory not far past these.
@@ -35,23 +38,34 @@ def sum_by(labels: Integers, numbers: ArrayLike, count: int = 0) -> Array:
 
 
 def check_count(
-    name: str, value: object, least: int, most: int | None = None
+    name: str, value: object, minimum: int, maximum: int | None = None
 ) -> None:
-    """Checks an optional whole-number argument."""
+    """Refuses an argument unless it is ``None`` or a whole number in range.
+
+    Args:
+        name: The argument's name, for the message.
+        value: What the user passed.
+        minimum, maximum: The range, with both ends included.
+    """
     if value is None:
         return
     if (
         not isinstance(value, int | np.integer)
         or isinstance(value, bool)
-        or value < least
+        or value < minimum
     ):
         raise ValueError(
-            f"`{name}` must be a whole number from {least}, not {value!r}."
+            f"`{name}` must be a whole number from {minimum}, not {value!r}."
         )
-    if most is not None and value > most:
-        raise ValueError(f"`{name}` may be at most {most:,}, not {value:,}.")
+    if maximum is not None and value > maximum:
+        raise ValueError(
+            f"`{name}` may be at most {maximum:,}, not {value:,}."
+        )
 
 
 def draw_seed(rng: np.random.Generator, bits: int = 32) -> int:
-    """A random seed. NumPy's global generator takes at most 32 bits."""
+    """Draws a seed, for code that cannot take a NumPy generator.
+
+    NumPy's global generator takes at most 32 bits.
+    """
     return int(rng.integers(2**bits))

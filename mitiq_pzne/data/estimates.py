@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Measured values and purities with their errors: what a fit takes."""
+"""Defines what a fit takes: measured values and purities, with their errors.
+
+Each estimator in ``purity`` returns ``Estimates`` for one light cone, and
+``inference`` fits them.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,13 +25,25 @@ _OVERSHOOT = 0.5
 
 
 def scale_pairs(count: int) -> Integers:
-    """Every pair of scales, those of a scale with itself first."""
+    """Lists the pairs of scales (i, j) with i ≤ j, as an array of pairs × 2.
+
+    The ``count`` pairs of a scale with itself come first. They index the
+    purities Tr ρᵢ², and the others the overlaps Tr ρᵢρⱼ.
+    """
     same = np.arange(count).repeat(2).reshape(-1, 2)
     return np.vstack([same, np.transpose(np.triu_indices(count, 1))])
 
 
 class Expectation(float):
-    """An expectation value and the purity, each with its standard error."""
+    """An expectation value that also carries the purity of its state.
+
+    It is a ``float``, and ``PurityExecutor.evaluate`` returns it.
+
+    Attributes:
+        stderr: The standard error of the value.
+        purity: The purity Tr ρ².
+        purity_stderr: The standard error of the purity.
+    """
 
     stderr: float
     purity: float
@@ -104,7 +120,7 @@ class Estimates:
         return self.echo.rates if self.echo else np.ones(len(self.values))
 
     def about(self, asymptote: float) -> "Estimates":
-        """The values less what they decay to, which becomes the constant."""
+        """Subtracts what the values decay to, which becomes the constant."""
         values = self.values - asymptote
         return replace(self, values=values, constant=asymptote, centred=True)
 
@@ -115,11 +131,14 @@ class Estimates:
         facts: EchoFacts,
         shared: dict[Hashable, Array] | None = None,
     ) -> "Estimates":
-        """The same values, with an echo as their purities.
+        """Returns the same values, with an echo in place of their purities.
+
+        Any purities of the state are kept in ``state``.
 
         Args:
-            contrasts: The echo for the leading rows of ``scale_pairs``.
-            errors: Its independent errors, one a row.
+            contrasts: The normalized echo, for the leading rows of
+                ``scale_pairs``.
+            errors: Its independent errors, as errors × pairs.
             facts: What else it showed.
             shared: Its errors that the values may share, by their source.
         """
@@ -148,7 +167,7 @@ class Estimates:
         )
 
     def at_scales(self, chosen: Sequence[int]) -> "Estimates":
-        """The same data at only some scales, in that order."""
+        """Returns the data at the scales with these indices, in order."""
         terms, count = self.values.shape
         if list(chosen) == list(range(count)):
             return self
@@ -179,27 +198,28 @@ class Estimates:
 
     @cached_property
     def _errors(self) -> sparse.csc_array:
+        """All independent errors, as errors × (values, then purities)."""
         shape = len(self.shared), self.sampling.shape[1]
         rows = self.sampling, np.reshape([*self.shared.values()], shape)
         return sparse.vstack([sparse.csr_array(r) for r in rows], format="csc")
 
     @cached_property
     def purity_covariance(self) -> Array:
+        """The covariance of the purities and overlaps, as pairs × pairs."""
         columns = self._errors[:, self.values.size :]
         return (columns.T @ columns).toarray()
 
     @cached_property
     def cross_covariance(self) -> Array:
-        """Between values and purities, as terms × scales × purities."""
+        """That between values and purities, as terms × scales × pairs."""
         size = self.values.size
         product = self._errors[:, :size].T @ self._errors[:, size:]
-        return product.toarray().reshape(
-            *self.values.shape, len(self.purities)
-        )
+        shape = *self.values.shape, len(self.purities)
+        return product.toarray().reshape(shape)
 
     @cached_property
     def value_covariance(self) -> Array:
-        """Within each term, as terms × scales × scales."""
+        """The covariance of each term's values: terms × scales × scales."""
         count = self.values.shape[1]
         columns = [
             self._errors[:, s : self.values.size : count] for s in range(count)
@@ -211,16 +231,21 @@ class Estimates:
 
     @property
     def value_errors(self) -> Array:
+        """The standard errors of the values, as terms × scales."""
         return np.sqrt(np.einsum("tss->ts", self.value_covariance))
 
     @property
     def purity_errors(self) -> Array:
+        """The standard error of each purity and overlap."""
         return np.sqrt(np.diag(self.purity_covariance))
 
 
 @dataclass(frozen=True)
 class PurityRange:
-    """The purity with no noise, p₀, and after endless noise, p∞."""
+    """The purity p₀ with no noise, and p∞ after endless noise.
+
+    They are defined in Eq. (14) of the paper. By default they are 1 and 2⁻ⁿ.
+    """
 
     p0: float
     p_inf: float
@@ -230,17 +255,27 @@ class PurityRange:
         return self.p0 - self.p_inf
 
     def contrast(self, purities: Real) -> Real:
-        """m = (p − p∞)/(p₀ − p∞), which falls from 1 to 0."""
+        """Returns the normalized purity (p − p∞)/(p₀ − p∞).
+
+        It falls from 1 to 0, and is the mean square Pauli eigenvalue of Eq.
+        (15).
+        """
         return (purities - self.p_inf) / self.span
 
     def purity(self, contrast: Real) -> Real:
-        """The inverse of ``contrast``."""
+        """Returns the purity that has this normalized purity."""
         return self.p_inf + self.span * contrast
 
 
 @dataclass(frozen=True, eq=False)
 class ConeData:
-    """One light cone's scales, data, and the coefficients of its terms."""
+    """All that is fitted for one light cone, or for the whole circuit.
+
+    Attributes:
+        scales: The noise scales that folding obtained on it.
+        data: Its values and purities at those scales.
+        coefficients: The weight of each of its terms in the observable.
+    """
 
     scales: Array
     data: Estimates
@@ -292,6 +327,6 @@ class ConeData:
         return replace(self, data=self.data.about(asymptote))
 
     def at_scales(self, chosen: Sequence[int]) -> "ConeData":
-        """The same data at only some scales, in that order."""
+        """Returns the data at the scales with these indices, in order."""
         scales, data = self.scales[list(chosen)], self.data.at_scales(chosen)
         return replace(self, scales=scales, data=data)

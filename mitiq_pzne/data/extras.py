@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Imports of optional packages."""
+"""Imports optional packages for the backends, or says how to get them."""
 
 import importlib
 from types import ModuleType

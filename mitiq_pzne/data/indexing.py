@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Which qubit of the circuit an observable means."""
+"""Works out which qubit of the circuit an observable means.
+
+Each ``Frontend`` makes an ``Indexing``, and ``circuits.observables`` reads
+observables with it. Journals store it.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -43,10 +47,7 @@ class Indexing:
         if self.layout is not None:
             # A physical qubit that nothing acts on is rarely what is meant.
             busy = all(n in self.used or n in self.layout for n in numbers)
-            virtual = (
-                dict(enumerate(self.layout)),
-                "qubits before transpiling",
-            )
+            virtual = dict(enumerate(self.layout)), "qubits before transpiling"
             readings.insert(1 if busy else 0, virtual)
         elif min(labels) > 0:
             # Mitiq counts from the first qubit, whatever its number.
@@ -69,7 +70,11 @@ class Indexing:
         return valid[0][0], [f"{note}{valid[1][1]}."]
 
     def by_width(self, width: int) -> tuple[int, ...]:
-        """The qubits of an observable that spans a whole circuit."""
+        """Returns the qubit at each place of an observable on a register.
+
+        The register is the circuit's own, or the one that it had before it was
+        transpiled, whichever has ``width`` qubits.
+        """
         if width == self.width:
             return tuple(range(width))
         if self.layout is not None and width == len(self.layout):

@@ -84,7 +84,7 @@ class Cost:
 
 
 def ibm_cost(shots: Sequence[int | None]) -> Cost:
-    """The cost on IBM of circuits with these shots, in the fewest jobs.
+    """Computes what circuits with these shots cost on IBM, in the fewest jobs.
 
     IBM's sampler takes only circuits of equal shots in one job. ``None``
     stands for the sampler's default.

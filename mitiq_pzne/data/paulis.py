@@ -1,7 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Pauli strings, free of any circuit framework."""
+"""Represents Pauli strings and their sums, free of any circuit framework.
+
+``circuits.observables`` makes a ``PauliSum`` of the user's observable, and all
+later steps work on its terms. Wherever Pauli strings are numbered, I, X, Y and
+Z are the digits 0 to 3, and the first qubit is the most significant.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,7 +16,7 @@ from math import hypot
 
 import numpy as np
 
-from .common import Array, Matrix
+from .common import Array, Matrix, Numbers
 
 LETTERS = "IXYZ"
 MATRICES = np.array(
@@ -38,7 +43,11 @@ Group = tuple[dict[int, str], list[int]]
 
 @dataclass(frozen=True)
 class PauliSum:
-    """``constant + Σ coefficients[i] · terms[i]``, with distinct terms."""
+    """An observable: ``constant + Σ coefficients[i] · terms[i]``.
+
+    The terms are distinct. A journal is known by a hash of this class's
+    ``repr``, so its name and fields must stay as they are.
+    """
 
     terms: tuple[Term, ...] = ()
     coefficients: tuple[float, ...] = ()
@@ -46,6 +55,7 @@ class PauliSum:
 
     @property
     def support(self) -> set[int]:
+        """The qubits that some term acts on."""
         return {qubit for term in self.terms for qubit, _ in term}
 
 
@@ -60,7 +70,7 @@ class PauliSums(PauliSum):
 
     @classmethod
     def of(cls, members: Sequence[PauliSum]) -> "PauliSums":
-        """Each member counts alike, whatever its units."""
+        """Joins observables so that each counts alike, whatever its units."""
         squares: dict[Term, float] = defaultdict(float)
         for member in members:
             norm = hypot(*member.coefficients)
@@ -73,7 +83,7 @@ class PauliSums(PauliSum):
 
 
 def to_term(label: str, qubits: Iterable[int]) -> Term:
-    """The term with ``label[i]`` on ``qubits[i]``."""
+    """Returns the term that has ``label[i]`` on ``qubits[i]``."""
     return tuple(sorted((q, p) for q, p in zip(qubits, label) if p != "I"))
 
 
@@ -85,23 +95,59 @@ def localize(terms: Iterable[Term], qubits: Sequence[int]) -> list[Term]:
 
 @cache
 def pauli_matrices(width: int) -> Matrix:
-    """Every Pauli string on some qubits, the first most significant."""
+    """Returns the matrix of every Pauli string, as 4ⁿ × 2ⁿ × 2ⁿ."""
     return reduce(np.kron, [MATRICES] * width)
 
 
+def pauli_coefficients(matrices: Numbers) -> Matrix:
+    """Expands a few qubits' matrices in Pauli strings: Tr[P·M]/2ⁿ for each.
+
+    Args:
+        matrices: An array of m × 2ⁿ × 2ⁿ.
+
+    Returns:
+        An array of m × 4ⁿ.
+    """
+    size = matrices.shape[-1]
+    paulis = pauli_matrices(size.bit_length() - 1).reshape(size**2, -1)
+    return np.asarray(matrices.reshape(-1, size**2) @ paulis.conj().T / size)
+
+
+def pauli_transfer_matrix(kraus: Sequence[Numbers]) -> Array:
+    """Computes how a gate or a channel maps the Pauli expectation values.
+
+    For a Pauli channel the matrix is diagonal, with the eigenvalues χ of Eq.
+    (12) of the paper.
+
+    Args:
+        kraus: The channel's Kraus operators, or a gate's one matrix.
+
+    Returns:
+        The 4ⁿ × 4ⁿ matrix R, with ⟨Pᵢ⟩ after equal to Σⱼ Rᵢⱼ·⟨Pⱼ⟩ before.
+    """
+    paulis = pauli_matrices(len(kraus[0]).bit_length() - 1)
+    images = np.sum([k @ paulis @ k.conj().T for k in kraus], axis=0)
+    return np.ascontiguousarray(pauli_coefficients(images).real.T)
+
+
 def traces(matrix: Matrix) -> Matrix:
-    """Tr[P·matrix] for every Pauli string, an axis (I, X, Y, Z) a qubit."""
+    """Computes Tr[P·matrix] for every Pauli string P, one qubit at a time.
+
+    Unlike ``pauli_coefficients`` it builds no Pauli matrices, so it serves
+    wide states.
+
+    Returns:
+        An array with one axis of length 4 for each qubit.
+    """
     result = matrix.reshape(1, *matrix.shape)
     while (half := result.shape[-1] // 2) >= 1:
         blocks = result.reshape(-1, 2, half, 2, half)
-        result = np.einsum("pba,kaibj->kpij", MATRICES, blocks).reshape(
-            -1, half, half
-        )
+        result = np.einsum("pba,kaibj->kpij", MATRICES, blocks)
     return result.reshape([len(LETTERS)] * (len(matrix).bit_length() - 1))
 
 
 def expectations(rho: Matrix, terms: Sequence[Term]) -> Array:
-    """The value of each term in a state, whose qubit 0 is most significant."""
+    """Computes each term's value in a state with qubit 0 most significant."""
     width = len(rho).bit_length() - 1
     index = np.zeros((width, len(terms)), dtype=int)
     projectors = set()
@@ -118,7 +164,7 @@ def expectations(rho: Matrix, terms: Sequence[Term]) -> Array:
 
 
 def components(term: Term, width: int) -> Array:
-    """A term's coefficient of each Pauli string, laid out as ``traces``."""
+    """Returns the Pauli coefficients of a term, shaped as ``traces``."""
     factors = np.zeros((width, len(LETTERS)))
     factors[:, 0] = 1
     for qubit, letter in term:
@@ -131,7 +177,7 @@ def components(term: Term, width: int) -> Array:
 
 
 def from_traces(values: Array) -> Matrix:
-    """The inverse of ``traces``."""
+    """Returns the matrix whose ``traces`` are these values."""
     result = values.reshape(-1, 1, 1)
     while len(result) > 1:
         size = result.shape[-1]
@@ -142,9 +188,10 @@ def from_traces(values: Array) -> Matrix:
 
 
 def commuting_groups(terms: Sequence[Term]) -> list[Group]:
-    """Sorts terms into groups that one basis measures.
+    """Sorts terms into groups that commute qubit by qubit.
 
-    Mitiq's ``Observable.partition`` is unseeded and quadratic in the terms.
+    One basis measures a whole group. Mitiq's ``Observable.partition`` does the
+    same, but it is unseeded and quadratic in the number of terms.
     """
     return agreeing_groups(
         [tuple((q, AXIS[letter]) for q, letter in term) for term in terms]

@@ -1,11 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Terms that project some qubits on eigenstates of Paulis.
+"""Handles terms that project some qubits on eigenstates of Paulis.
 
-A projector on k qubits is a sum of 2ᵏ Pauli strings. A narrow one is expanded,
-so that each string decays at its own rate. A wide one stays a single term: its
-strings are then so long that their rates are nearly alike.
+A projector on k qubits is a sum of 2ᵏ Pauli strings. ``circuits.observables``
+expands a narrow one, so that each string decays at its own rate. A wide one
+stays a single term: its strings are then so long that their rates are nearly
+alike.
 """
 
 from .paulis import AXIS, EIGENVALUE, Term
@@ -15,20 +16,21 @@ MOST_EXPANDED = 6
 
 
 def projected(term: Term) -> int:
-    """How many qubits a term projects."""
+    """Counts the qubits that a term projects."""
     return sum(letter in EIGENVALUE for _, letter in term)
 
 
 def asymptote(term: Term) -> float:
-    """The value of a product of letters in the fully mixed state."""
+    """Returns the value of a product of letters in the fully mixed state."""
     is_projector = all(letter in EIGENVALUE for _, letter in term)
     return 0.5 ** len(term) if is_projector else 0.0
 
 
 def expand(product: Term) -> list[tuple[Term, float]]:
-    """A product of letters as a sum of terms, which are traceless.
+    """Writes a product of letters as traceless terms and a constant.
 
-    The empty term is the identity.
+    Returns:
+        Each term with its coefficient. The empty term holds the constant.
     """
     if not (count := projected(product)):
         return [(product, 1.0)]

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Measured bitstrings, held as distinct packed outcomes and their counts."""
+"""Holds measured bitstrings as distinct packed outcomes and their counts.
+
+Every executor's bitstrings are turned into ``Samples``, which journals store
+and the estimators read.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -34,7 +38,12 @@ class Samples:
         bits: NDArray[np.number | np.bool_],
         counts: ArrayLike | None = None,
     ) -> "Samples":
-        """Tallies rows of 0s and 1s, each seen once or ``counts`` times."""
+        """Counts the rows of an array of 0s and 1s.
+
+        Args:
+            bits: The outcomes, as rows × qubits. Rows may repeat.
+            counts: How often each row was seen; by default once.
+        """
         packed = np.packbits(np.asarray(bits, dtype=np.uint8), axis=1)
         size = packed.shape[1]
         # Integers sort much faster than byte strings.
@@ -88,13 +97,13 @@ class Samples:
         return np.asarray(np.einsum("r,rq->q", self.counts, self.bits))
 
     def select(self, columns: Sequence[int]) -> "Samples":
-        """The marginal on ``columns``, in that order."""
+        """Returns the marginal on ``columns``, in that order."""
         if list(columns) == list(range(self.width)):
             return self
         return Samples.from_bits(self.bits[:, list(columns)], self.counts)
 
     def to_counts(self) -> dict[str, int]:
-        """The inverse of ``from_counts``."""
+        """Returns a dictionary such as ``from_counts`` reads."""
         text = (self.bits + ord("0")).tobytes().decode()
         keys = (
             text[i : i + self.width] for i in range(0, len(text), self.width)

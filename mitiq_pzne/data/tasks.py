@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The circuits of an experiment, as plain data."""
+"""Describes the circuits of an experiment as plain data.
+
+The estimators list tasks, the planner builds each task's circuit, and journals
+store these records by position, so fields may only be added at the end.
+"""
 
 from enum import IntEnum
 from typing import Literal, NamedTuple
@@ -25,8 +29,8 @@ class Task(NamedTuple):
             next round.
         setting: What is appended or prepared, in the estimator's own notation.
         scale: The index of its scale factor, or ``NO_SCALE``.
-        draw: Tasks with one number share a setting that was drawn at random.
-        block: Which of the circuit's cuts it runs.
+        draw: The index of its setting. Tasks with one index share a setting.
+        block: The index of the ``Block`` that it runs.
         shots: How often it is run; ``None`` leaves that to the executor.
         inverse_scale: That of the inverse which an echo runs first.
         used: False if a later round found no use for its result.
@@ -47,7 +51,7 @@ WeightedTask = tuple[Task, float]
 
 
 class Block(NamedTuple):
-    """One cut of the circuit: the whole of it, or some disjoint light cones.
+    """A subcircuit that is run: the whole circuit, or disjoint light cones.
 
     Attributes:
         qubits: Those that are measured.
@@ -114,5 +118,5 @@ class Routing(IntEnum):
 
 
 def order_pattern(width: int) -> str:
-    """Bits that differ from their mirror image, and so show the bit order."""
+    """Returns bits that differ from their reverse, to show the bit order."""
     return "1" * (width // 2) + "0" * (width - width // 2)
