@@ -1,10 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Says which reading was taken of an observable that has two.
+"""Tells the user how an observable was read, where it has two readings.
 
-Each gets a note. That is a warning too, at once, where something points to the
-other reading.
+``observables`` calls these functions. Each returns a note for the result, or
+none if both readings agree. Where something points to the other reading, the
+note is also raised as a warning, before a shot is spent.
 """
 
 from collections.abc import Mapping
@@ -14,19 +15,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.alerts import warn
+from ..data.common import SINGLE_PRECISION
 from ..data.indexing import Indexing
 from ..data.paulis import PauliSum
 
-_ROUNDING = 1e-6  # of a coefficient in single precision
+_SAME_COEFFICIENT = 10 * SINGLE_PRECISION  # a relative difference
 
 
 def layout_notes(
     paulis: PauliSum, width: int, indexing: Indexing
 ) -> list[str]:
-    """For an observable that spans ``width`` qubits.
+    """Notes that an observable was read on a layout's physical qubits.
 
-    If it is as wide as a transpiled circuit, it is on the physical qubits, as
-    for Qiskit's Estimator. But its author may have forgotten the layout.
+    Qiskit's Estimator does the same with an observable that is as wide as the
+    transpiled circuit. But its author may have forgotten to apply the layout.
+
+    Args:
+        paulis: The observable as it was read.
+        width: The number of qubits that it was written for.
+        indexing: The circuit's qubits.
     """
     layout = indexing.layout
     if layout is None or width != indexing.width:
@@ -50,7 +57,7 @@ def layout_notes(
 def order_notes(
     paulis: PauliSum, matrix: NDArray[np.generic], indexing: Indexing
 ) -> list[str]:
-    """For a bare matrix, which does not say at which end qubit 0 is."""
+    """Notes that a bare matrix was read with qubit 0 least significant."""
     if not indexing.little_endian:
         return []
     qubits = indexing.by_width(len(matrix).bit_length() - 1)
@@ -71,7 +78,7 @@ def order_notes(
 
 
 def label_notes(paulis: PauliSum, indexing: Indexing) -> list[str]:
-    """For labels such as "ZI", which Qiskit and Mitiq read from other ends."""
+    """Notes that labels such as "ZI" were read with qubit 0 last."""
     mirrored = dict(enumerate(reversed(range(indexing.width))))
     if indexing.little_endian or _is_unchanged(paulis, mirrored):
         return []
@@ -86,11 +93,11 @@ def label_notes(paulis: PauliSum, indexing: Indexing) -> list[str]:
 
 
 def _is_unchanged(paulis: PauliSum, moved: Mapping[int, int]) -> bool:
-    """Whether moving the qubits gives the same observable."""
+    """Tells whether moving the qubits gives the same observable."""
     weights = dict(zip(paulis.terms, paulis.coefficients))
     images = (tuple(sorted((moved[q], p) for q, p in t)) for t in weights)
     return all(
-        isclose(weights.get(image, 0.0), weight, rel_tol=_ROUNDING)
+        isclose(weights.get(image, 0.0), weight, rel_tol=_SAME_COEFFICIENT)
         for image, weight in zip(images, weights.values())
     )
 
@@ -98,6 +105,6 @@ def _is_unchanged(paulis: PauliSum, moved: Mapping[int, int]) -> bool:
 def _avoids_idle_qubits(
     paulis: PauliSum, moved: Mapping[int, int], indexing: Indexing
 ) -> bool:
-    """Whether only the other reading keeps to qubits that gates act on."""
+    """Tells whether only the moved observable keeps to qubits with gates."""
     used, other = set(indexing.used), {moved[q] for q in paulis.support}
     return other <= used and not paulis.support <= used

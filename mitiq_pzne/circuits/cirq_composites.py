@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Opens Cirq's composite operations, and inverts the gates that are left."""
+"""Opens Cirq's composite operations, and inverts the gates that are left.
+
+``cirq_frontend`` calls this module. A composite's own inverse need not undo
+its decomposition, whereas its parts are safe to fold and can be twirled.
+"""
 
 from collections.abc import Hashable
 from functools import cache
@@ -30,7 +34,7 @@ _CHECKED_QUBITS = 6
 
 
 def opened(circuit: cirq.AbstractCircuit) -> cirq.Circuit:
-    """The circuit in gates that a device or a simulator runs as they are.
+    """Returns the circuit in gates that a device or a simulator runs whole.
 
     The parts of a composite take its tags. A reset is dropped where its qubit
     is still in 0, and a state's preparation there becomes a unitary.
@@ -65,25 +69,25 @@ def looped_size(circuit: cirq.AbstractCircuit, repeats: int = 0) -> int:
         if not isinstance(loop, cirq.CircuitOperation):
             count += repeats
         elif isinstance(loop.repetitions, Integral) and loop.repetitions:
-            turns = abs(int(loop.repetitions))
-            count += looped_size(loop.circuit, (repeats or 1) * turns)
+            passes = abs(int(loop.repetitions))
+            count += looped_size(loop.circuit, (repeats or 1) * passes)
     return count
 
 
 def is_idle(op: cirq.Operation) -> bool:
-    """Whether the operation only lets time pass."""
+    """Tells whether the operation only lets time pass."""
     return not _is_rotation(op) and isinstance(
         op.gate, cirq.IdentityGate | cirq.WaitGate
     )
 
 
 def is_measurement(op: cirq.Operation) -> bool:
-    """``cirq.is_measurement``, but quick on the usual gates."""
+    """Does what ``cirq.is_measurement`` does, but quickly on usual gates."""
     return not _is_rotation(op) and cirq.is_measurement(op)
 
 
 def is_unitary(op: cirq.Operation) -> bool:
-    """Whether it has a matrix, or will have once its parameters are set."""
+    """Tells whether it has a matrix, or will once its parameters are set."""
     return (
         _is_rotation(op)
         or cirq.has_unitary(op)
@@ -92,13 +96,19 @@ def is_unitary(op: cirq.Operation) -> bool:
 
 
 def unitaries(op: cirq.Operation) -> list[Matrix]:
-    """See ``Frontend.unitaries``."""
+    """Returns the matrices of an operation, as ``Frontend.unitaries``."""
     matrices = (cirq.unitary(gate, None) for gate in _bound(op))
     return [matrix for matrix in matrices if matrix is not None]
 
 
 def inverse(op: cirq.Operation) -> cirq.Operation:
-    """The inverse, with the same tags. A gate's own is used if it is right."""
+    """Returns the inverse of an operation, with the same tags.
+
+    The gate's own inverse is used if it is right, and its matrix otherwise.
+
+    Raises:
+        NoInverse: If it has neither.
+    """
     gate = op.untagged
     if _is_rotation(op):
         return _tagged(cirq.pow(gate, -1), op.tags)
@@ -129,19 +139,19 @@ class Foldable(cirq.TaggedOperation):
 
     @classmethod
     def wrap(cls, op: cirq.Operation) -> cirq.Operation:
-        """``op`` itself where Cirq's own inverse will do."""
+        """Wraps an operation, unless Cirq's own inverse will do for it."""
         if not op.tags and _is_trusted(op):
             return op
         return cls(op.untagged, *op.tags)
 
     @classmethod
     def unwrap(cls, op: cirq.Operation) -> cirq.Operation:
-        """The plain operation again."""
+        """Returns the plain operation again."""
         return _tagged(op.untagged, op.tags) if isinstance(op, cls) else op
 
 
 def _is_rotation(op: cirq.Operation) -> bool:
-    """Whether it is one of Cirq's usual gates, such as CZ, H or a rotation.
+    """Tells whether it is one of Cirq's usual gates, such as CZ, H or Rx.
 
     Cirq's protocols are too slow to ask about each gate of a long circuit.
     """
@@ -156,7 +166,7 @@ def _is_rotation_type(kind: type) -> bool:
 
 
 def _is_trusted(op: cirq.Operation) -> bool:
-    """Cirq's own gates invert rightly, if they invert at all."""
+    """Tells whether it is a gate of Cirq's own, whose inverse is right."""
     gate = op.gate
     is_cirqs = type(gate).__module__.startswith(("cirq.", "cirq_google."))
     is_wrapper = isinstance(gate, cirq.ControlledGate)
@@ -168,7 +178,7 @@ def _tagged(op: cirq.Operation, tags: tuple[Hashable, ...]) -> cirq.Operation:
 
 
 def _bound(op: cirq.Operation) -> list[cirq.Operation]:
-    """The operation, at generic values of any parameters that it has."""
+    """Returns the operation, or two copies at generic parameter values."""
     if not (names := sorted(cirq.parameter_names(op))):
         return [op]
     return [
@@ -178,6 +188,7 @@ def _bound(op: cirq.Operation) -> list[cirq.Operation]:
 
 
 def _open(circuit: cirq.AbstractCircuit) -> list[cirq.Moment]:
+    """Replaces each composite by its parts, keeping moments aligned."""
     moments = []
     for moment in circuit:
         bodies = [_inside(op) for op in moment]
@@ -194,7 +205,7 @@ def _open(circuit: cirq.AbstractCircuit) -> list[cirq.Moment]:
 
 
 def _inside(op: cirq.Operation) -> cirq.Circuit | None:
-    """What a composite opens to; ``None`` if it stays closed."""
+    """Returns the opened parts of a composite, or ``None`` for a gate."""
     if _is_rotation(op):
         return None
     whole = op.untagged
@@ -217,7 +228,7 @@ def _inside(op: cirq.Operation) -> cirq.Circuit | None:
 
 
 def _is_native(op: cirq.Operation) -> bool:
-    """Whether an executor can be expected to run this as one gate."""
+    """Tells whether an executor can be expected to run this as one gate."""
     gate = op.gate
     if isinstance(gate, _WHOLE) or not op.qubits:
         return True
@@ -234,7 +245,7 @@ def _is_native(op: cirq.Operation) -> bool:
 
 
 def _folds_once_decomposed(op: cirq.Operation) -> bool:
-    """Whether the parts of the gate's own inverse undo the gate's parts."""
+    """Tells whether the parts of the gate's inverse undo the gate's parts."""
     undo = cirq.inverse(op, None)
     if undo is None:
         return cirq.decompose_once(op, None) is None
@@ -255,7 +266,7 @@ def _resets(op: cirq.Operation) -> bool:
 
 
 def _on_fresh_qubits(op: cirq.Operation) -> cirq.Operation:
-    """What a reset or a preparation does to qubits that are in 0."""
+    """Returns the unitary that a reset or a preparation is on |0…0⟩."""
     if not isinstance(op.gate, cirq.StatePreparationChannel):
         return cirq.I(*op.qubits)
     state = op.gate.state.astype(complex)

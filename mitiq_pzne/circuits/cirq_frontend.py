@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Cirq circuits, and those that Mitiq converts to Cirq."""
+"""Adapts Cirq circuits, and those that Mitiq converts to Cirq.
+
+``reading.read_circuit`` makes these frontends. ``Frontend`` documents their
+methods.
+"""
 
 from collections.abc import Hashable, Iterable, Sequence
 
@@ -13,7 +17,6 @@ from ..data.indexing import Indexing
 from . import cirq_composites
 from .cirq_composites import Foldable, is_idle, is_measurement, is_unitary
 from .frontend import (
-    DESCRIBED_QUBITS,
     NOT_UNITARY,
     Frame,
     Frontend,
@@ -22,15 +25,15 @@ from .frontend import (
     Native,
     Op,
     ScaleNoise,
+    check_scaled,
     is_mitiq_folding,
-    matrices_as_text,
     side_by_side,
 )
-from .sycamore import is_sycamore, undoing
+from .sycamore import is_sycamore, sycamore_inverse
 
 
 class CirqFrontend(Frontend):
-    """Keeps the user's qubits, tags and moments."""
+    """A Cirq circuit, which keeps the user's qubits, tags and moments."""
 
     def __init__(
         self, circuit: cirq.AbstractCircuit, open_composites: bool = True
@@ -58,16 +61,18 @@ class CirqFrontend(Frontend):
         if self._measurements and not circuit.are_all_measurements_terminal():
             raise ValueError(NOT_UNITARY.format("a mid-circuit measurement"))
         self.layers = self._read(circuit)
-        for layer in self.layers:
-            for op in layer:
-                if op.kind == "noise":
-                    raise _not_unitary(op.native)
         ops = [op for layer in self.layers for op in layer]
+        for noise in (op.native for op in ops if op.kind == "noise"):
+            what = f"the non-unitary operation {noise}"
+            if isinstance(noise.gate, cirq.ResetChannel):
+                what = "a reset of a qubit that is in use"
+            raise ValueError(NOT_UNITARY.format(what))
         self._sycamore = next(filter(is_sycamore, ops), None)
         if not open_composites or any(is_sycamore(op, True) for op in ops):
             self._sycamore = None  # its inverse may be run as it is
 
     def _open(self, circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
+        """Opens composites; for a journal of format 1, only sub-circuits."""
         if self.open_composites:
             return cirq_composites.opened(circuit)
         operations = (op.untagged for op in circuit.all_operations())
@@ -78,6 +83,7 @@ class CirqFrontend(Frontend):
         return circuit
 
     def _read(self, circuit: cirq.AbstractCircuit) -> Layers:
+        """Returns a layer for each moment, without the measurements."""
         layers = []
         for moment in circuit:
             layer = [
@@ -101,7 +107,9 @@ class CirqFrontend(Frontend):
         if self._sycamore is None or not is_sycamore(op, inverse=True):
             return [op]
         forward = self._sycamore.native.gate.on(*op.native.qubits)
-        return undoing(Op(forward.with_tags(*op.native.tags), op.qubits))
+        return sycamore_inverse(
+            Op(forward.with_tags(*op.native.tags), op.qubits)
+        )
 
     def folding_key(self, op: Op) -> Hashable:
         gate = op.native.gate
@@ -116,17 +124,11 @@ class CirqFrontend(Frontend):
                 cirq.Moment.from_ops(*map(Foldable.wrap, moment))
                 for moment in moments
             ]
-        circuit = cirq.Circuit.from_moments(*moments)
-        scaled = scale_noise(circuit, factor)
-        if not isinstance(scaled, cirq.AbstractCircuit):
-            raise TypeError(
-                "`scale_noise` must return a circuit, not"
-                f" {type(scaled).__name__}."
-            )
-        if not scaled.all_qubits() <= self._index.keys():
-            raise ValueError(
-                "`scale_noise` must keep the circuit on its own qubits."
-            )
+        scaled = scale_noise(cirq.Circuit.from_moments(*moments), factor)
+        own = set(self._index)
+        check_scaled(
+            scaled, cirq.AbstractCircuit, lambda c: c.all_qubits() <= own
+        )
         plain = (
             cirq.Moment.from_ops(*map(Foldable.unwrap, moment))
             for moment in scaled
@@ -153,17 +155,6 @@ class CirqFrontend(Frontend):
         gate = op.native.gate
         name = str(gate).split("**")[0].split("(")[0]
         return name if name.isidentifier() else type(gate).__name__
-
-    def describe(self, op: Op) -> str:
-        # A custom gate's repr may hold its address, so its matrix stands for
-        # it.
-        matrices = (
-            self.unitaries(op) if len(op.qubits) <= DESCRIBED_QUBITS else []
-        )
-        text = matrices_as_text(matrices)
-        return (
-            f"{text or self.name(op)}{sorted(cirq.parameter_names(op.native))}"
-        )
 
     def add_replica(self, count: int) -> dict[int, int]:
         width = self.indexing.width
@@ -197,7 +188,7 @@ class CirqFrontend(Frontend):
             if frame.measured not in self._endings:
                 qubits = [self._qubits[q] for q in frame.measured]
                 self._endings[frame.measured] = cirq.Moment(
-                    cirq.measure(*qubits, key=self._key())
+                    cirq.measure(*qubits, key=self._measurement_key())
                 )
             moments.append(self._endings[frame.measured])
         elif frame.measured is None and self._measurements:
@@ -212,8 +203,8 @@ class CirqFrontend(Frontend):
             moments.insert(0, first + cirq.I.on_each(sorted(missing)))
         return cirq.Circuit.from_moments(*moments)
 
-    def _key(self) -> str | None:
-        """The key of our measurement, or ``None`` for Cirq's default.
+    def _measurement_key(self) -> str | None:
+        """Returns the key to measure under, or ``None`` for Cirq's default.
 
         An executor may read the user's own key. But on line qubits, Mitiq's
         ``sample_bitstrings`` reads their numbers from the default one.
@@ -230,7 +221,7 @@ class CirqFrontend(Frontend):
 
 
 class ConvertedFrontend(CirqFrontend):
-    """Any other framework, through Mitiq's converters."""
+    """A circuit of any other framework, through Mitiq's converters."""
 
     def __init__(self, circuit: Native, open_composites: bool = True) -> None:
         converted, self._framework = convert_to_mitiq(circuit)
@@ -246,25 +237,22 @@ class ConvertedFrontend(CirqFrontend):
             return super().scale(layers, scale_noise, factor)
 
         def in_framework(circuit: cirq.Circuit, factor: float) -> cirq.Circuit:
-            return convert_to_mitiq(
-                scale_noise(self._export(circuit), factor)
-            )[0]
+            scaled = scale_noise(self._export(circuit), factor)
+            return convert_to_mitiq(scaled)[0]
 
         return super().scale(layers, in_framework, factor)
 
     def assemble(self, steps: Sequence[cirq.Moment], frame: Frame) -> Native:
         if self._framework != "braket":
-            # Converters that go through QASM renumber the qubits that are
-            # left.
-            frame = Frame(
-                (*range(self.indexing.width), *frame.qubits), frame.measured
-            )
+            # A converter that goes through QASM renumbers qubits if any are
+            # missing, so all are kept.
+            qubits = *range(self.indexing.width), *frame.qubits
+            frame = Frame(qubits, frame.measured)
             return self._export(super().assemble(steps, frame))
         # Mitiq drops measurements, and Braket then reads the qubits that have
         # a gate.
-        circuit = self._export(
-            super().assemble(steps, Frame(frame.qubits, ()))
-        )
+        unmeasured = super().assemble(steps, Frame(frame.qubits, ()))
+        circuit = self._export(unmeasured)
         if frame.measured and len(frame.measured) < circuit.qubit_count:
             numbers = [
                 q.x for q in self._qubits if isinstance(q, cirq.LineQubit)
@@ -280,10 +268,3 @@ def _kind(op: cirq.Operation) -> Kind:
     if is_idle(op):
         return "idle"
     return "gate" if is_unitary(op) else "noise"
-
-
-def _not_unitary(op: cirq.Operation) -> ValueError:
-    what = f"the non-unitary operation {op}"
-    if isinstance(op.gate, cirq.ResetChannel):
-        what = "a reset of a qubit that is in use"
-    return ValueError(NOT_UNITARY.format(what))

@@ -1,10 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Mitiq's three kinds of folding, in time linear in the number of gates.
+"""Does Mitiq's three kinds of folding in time linear in the number of gates.
 
-Mitiq copies a circuit several times and then places each gate by a search,
-which takes minutes on a long one. At odd scales the layers here are Mitiq's.
+``scaling`` calls this for long circuits. Mitiq copies a circuit several times
+and then places each gate by a search, which takes minutes on those. At odd
+scale factors the layers here are the same as Mitiq's.
 """
 
 from collections.abc import Iterable
@@ -27,10 +28,18 @@ def fold(
     factor: float,
     rng: np.random.Generator,
 ) -> Layers:
-    """What ``scale_noise``, which is one of ``FOLDINGS``, makes of layers."""
+    """Folds layers as one of Mitiq's functions would.
+
+    Args:
+        frontend: Inverts the gates.
+        layers: The circuit to fold.
+        scale_noise: One of ``FOLDINGS``, or a ``functools.partial`` of one.
+        factor: The scale factor, at least 1.
+        rng: Picks the gates that get one more fold, between odd factors.
+    """
     function = unwrap(scale_noise)
     if function is fold_global:
-        return _fold_whole(frontend, layers, factor)
+        return _fold_globally(frontend, layers, factor)
     ops = list(chain.from_iterable(layers))
     chosen = np.flatnonzero(_is_folded(frontend, ops, scale_noise))
     folds = np.zeros(len(ops), int)
@@ -42,12 +51,12 @@ def fold(
         folds[rng.permutation(chosen)[: round(fraction * len(chosen))]] += 1
     options = scale_noise.keywords if isinstance(scale_noise, partial) else {}
     if options.get("squash_moments", True):
-        return _fold_each(frontend, ops, folds.tolist())
+        return _fold_locally(frontend, ops, folds.tolist())
     counts = iter(folds.tolist())
     return [
         new
         for layer in layers
-        for new in _fold_each(frontend, layer, islice(counts, len(layer)))
+        for new in _fold_locally(frontend, layer, islice(counts, len(layer)))
     ]
 
 
@@ -65,10 +74,13 @@ def _is_folded(
     return [folded[key] for key in keys]
 
 
-def _fold_each(
+def _fold_locally(
     frontend: Frontend, ops: list[Op], folds: Iterable[int]
 ) -> Layers:
-    """Puts each gate and its folds as early as their qubits allow."""
+    """Folds each gate G to G(G†G)ⁿ, as in Eq. (5) of the paper.
+
+    Each gate goes as early as its qubits allow. ``folds`` gives n for each.
+    """
     depth: dict[int, int] = {}
     layers: Layers = []
     # By layer, the rest of each inverse that takes several instructions.
@@ -95,8 +107,15 @@ def _fold_each(
     return result
 
 
-def _fold_whole(frontend: Frontend, layers: Layers, factor: float) -> Layers:
-    def there_and_back(stretch: Layers) -> Layers:
+def _fold_globally(
+    frontend: Frontend, layers: Layers, factor: float
+) -> Layers:
+    """Folds the circuit U to U(U†U)ⁿ, as in Eq. (4) of the paper.
+
+    Between odd factors, the last gates are folded once more.
+    """
+
+    def undo_and_redo(stretch: Layers) -> Layers:
         back = [
             new
             for layer in reversed(stretch)
@@ -112,5 +131,5 @@ def _fold_whole(frontend: Frontend, layers: Layers, factor: float) -> Layers:
             break
         tail.append(layer[-missing:])
         missing -= len(layer)
-    repeated = there_and_back(layers) * int(whole) if whole else []
-    return layers + repeated + there_and_back(tail[::-1])
+    repeated = undo_and_redo(layers) * int(whole) if whole else []
+    return layers + repeated + undo_and_redo(tail[::-1])

@@ -1,19 +1,25 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The view of a circuit that planning needs, whatever its framework."""
+"""Defines the view of a circuit that is the same in every framework.
+
+A ``Frontend`` holds the user's circuit as ``Layers`` of ``Op``. The planner
+and the rest of this folder work on those, and only the subclasses in
+``cirq_frontend`` and ``qiskit_frontend`` look inside an instruction.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import zip_longest
-from typing import Any, Literal, NamedTuple
+from math import isqrt
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import cirq
 import numpy as np
 
-from ..data.common import Array, Matrix
+from ..data.common import SINGLE_PRECISION, Array, Matrix
 from ..data.indexing import Indexing
 
 # What a framework itself holds: an instruction, a layer, or a whole circuit.
@@ -27,11 +33,16 @@ class NoInverse(ValueError):
 
 
 class Op(NamedTuple):
-    """One native instruction, on qubits numbered from 0.
+    """One instruction of the user's framework, on qubits numbered from 0.
 
-    ``dressing`` marks a Pauli that only serves to invert its neighbour.
-    ``inverted`` marks a gate that must become its own inverse, by the Paulis
-    that a ``Template`` puts around it.
+    Attributes:
+        native: The framework's own object.
+        qubits: The qubits that it acts on, in its own order.
+        kind: Whether it is a gate, a wait, a barrier or a noise channel.
+        dressing: Whether it is a one-qubit gate that only serves to invert its
+            neighbour. Such a gate does not count towards the noise scale.
+        inverted: Whether a twirling ``Template`` must put Paulis around it
+            that turn it into its own inverse.
     """
 
     native: Native
@@ -43,13 +54,12 @@ class Op(NamedTuple):
 
 Layers = list[list[Op]]
 ScaleNoise = Callable[..., Native]
+_Found = TypeVar("_Found")
 
-# A wider gate's matrix is too large to describe it by.
-DESCRIBED_QUBITS = 6
-_DESCRIBED_DIGITS = 9  # few enough to be the same on every machine
 # What is worked out from a gate's matrix is kept for this many gates.
 CACHED_GATES = 1024
-_ROUNDING = 1e-6  # of a matrix in single precision
+# Two gates are the same if their matrices differ by less than this.
+MATRIX_TOLERANCE = 10 * SINGLE_PRECISION
 _GENERIC_RANGE = 0.13, 0.87  # well clear of 0 and 1
 
 NOT_UNITARY = (
@@ -60,7 +70,7 @@ NOT_UNITARY = (
 
 @dataclass(frozen=True)
 class Frame:
-    """What surrounds the gates of a finished circuit.
+    """The qubits and the measurements of a finished circuit.
 
     Attributes:
         qubits: The qubits that the circuit must contain.
@@ -102,21 +112,20 @@ class Frontend(ABC):
         return {q for op in gates(self.layers) for q in op.qubits}
 
     def adopt(self, gate: cirq.Gate, qubits: tuple[int, ...]) -> list[Op]:
-        """One of our own gates, in the circuit's framework and gate set."""
+        """Writes a Cirq gate in the circuit's own framework and gate set."""
         key = (gate, qubits)
         if (ops := self._adopted.get(key)) is None:
             ops = self._adopted[key] = self._translate(gate, qubits)
         return ops
 
     @abstractmethod
-    def _translate(
-        self, gate: cirq.Gate, qubits: tuple[int, ...]
-    ) -> list[Op]: ...
+    def _translate(self, gate: cirq.Gate, qubits: tuple[int, ...]) -> list[Op]:
+        """Does the work of ``adopt``, which caches it."""
 
     def inverse(self, op: Op) -> list[Op]:
-        """What a fold runs to undo ``op``, in time order.
+        """Returns what a fold runs to undo ``op``, in time order.
 
-        It keeps the tags or label. A wait or a barrier is its own inverse.
+        It keeps the tags or the label. A wait or a barrier is its own inverse.
         """
         if op.kind != "gate":
             return [op]
@@ -126,111 +135,136 @@ class Frontend(ABC):
         return self._inverses[id(op)][1]
 
     @abstractmethod
-    def _invert(self, op: Op) -> list[Op]: ...
+    def _invert(self, op: Op) -> list[Op]:
+        """Does the work of ``inverse`` for a gate, or raises ``NoInverse``."""
 
     @abstractmethod
     def folding_key(self, op: Op) -> Hashable:
-        """Equal for gates that Mitiq's folding options cannot tell apart."""
+        """Returns a key shared by gates that Mitiq's folding treats alike."""
 
     @abstractmethod
     def scale(
         self, layers: Layers, scale_noise: ScaleNoise, factor: float
     ) -> Layers:
-        """Applies a noise-scaling function."""
+        """Applies a noise-scaling function to layers, at one scale factor."""
 
     @abstractmethod
     def unitaries(self, op: Op) -> list[Matrix]:
-        """The gate's matrix, if it has one, first qubit most significant.
+        """Returns a gate's matrices, with its first qubit most significant.
 
-        A gate with free parameters gives its matrix at two generic values.
+        Returns:
+            One matrix for a fixed gate, and none for a gate that has no
+            matrix. A gate with free parameters gives two, at generic values of
+            them.
         """
 
     @abstractmethod
     def name(self, op: Op) -> str:
-        """What the user calls the gate."""
-
-    @abstractmethod
-    def describe(self, op: Op) -> str:
-        """Text that tells this gate from any other, in every process."""
+        """Returns what the user calls the gate, for messages."""
 
     @abstractmethod
     def add_replica(self, count: int) -> dict[int, int]:
-        """Makes room for a replica and ``count`` ancillas.
+        """Adds qubits for a copy of the circuit and for ``count`` ancillas.
 
         Returns:
-            The new qubit for each old one, and for −1, −2, ... the ancillas.
+            The copy of each qubit. The keys −1, −2, ... give the ancillas.
         """
 
     @abstractmethod
     def move(self, op: Op, qubits: tuple[int, ...]) -> Op:
-        """The same instruction on other qubits."""
+        """Returns the same instruction on other qubits."""
 
     @abstractmethod
     def step(self, ops: Iterable[Op], protect: bool = False) -> Native:
-        """One layer in native form; ``protect`` hides it from optimisers."""
+        """Writes one layer in the framework's own form.
+
+        Args:
+            ops: The instructions, in time order.
+            protect: Whether to keep a compiler from merging or cancelling
+                them, where the framework has a way to say so.
+        """
 
     @abstractmethod
     def merge(self, steps: Sequence[Native]) -> Native:
-        """Steps on separate qubits, side by side."""
+        """Joins steps on separate qubits into one."""
 
     @abstractmethod
     def assemble(self, steps: Sequence[Native], frame: Frame) -> Native:
-        """A circuit that the user's executor can run."""
+        """Joins steps in time order into a circuit for the user's executor."""
 
     @abstractmethod
     def bind(self, circuit: Native, values: Native) -> Native:
-        """An assembled circuit with its parameters set."""
+        """Returns an assembled circuit with its free parameters set."""
 
 
 def gates(layers: Layers) -> Iterable[Op]:
-    """The instructions that change the state on purpose."""
+    """Yields the gates in time order, without waits, barriers or noise."""
     return (op for layer in layers for op in layer if op.kind == "gate")
 
 
 def side_by_side(sequences: Iterable[list[Op]]) -> Layers:
-    """Sequences on separate qubits, as at least one layer."""
+    """Arranges sequences on separate qubits as at least one layer."""
     columns = zip_longest(*sequences)
-    layers: Layers = [
-        [op for op in column if op is not None] for column in columns
-    ]
-    return layers if layers else [[]]
+    return [list(filter(None, column)) for column in columns] or [[]]
 
 
 def undoes(inverses: Sequence[Matrix], matrices: Sequence[Matrix]) -> bool:
-    """Whether each of ``inverses`` is that of its matrix, up to a phase."""
+    """Tells whether each of ``inverses`` undoes its matrix, up to a phase."""
+    # Cirq's `allclose_up_to_global_phase` is too slow to ask of every gate.
     return len(inverses) == len(matrices) and all(
-        _is_phase(a @ b) for a, b in zip(inverses, matrices)
+        abs(u - u[0, 0] * np.eye(len(u))).max() <= MATRIX_TOLERANCE
+        for u in map(np.matmul, inverses, matrices)
     )
 
 
-def _is_phase(unitary: Matrix) -> bool:
-    """Cirq's ``allclose_up_to_global_phase`` is too slow for every gate."""
-    rest = unitary - unitary[0, 0] * np.eye(len(unitary))
-    return bool(abs(rest).max() <= _ROUNDING)
+def cached_by_matrix(
+    function: Callable[[Matrix], _Found],
+) -> Callable[[Matrix], _Found]:
+    """Caches a function of a gate's matrix, since circuits repeat gates."""
+
+    @lru_cache(maxsize=CACHED_GATES)
+    def of_bytes(data: bytes) -> _Found:
+        flat = np.frombuffer(data, complex)
+        return function(flat.reshape(isqrt(len(flat)), -1))
+
+    return lambda matrix: of_bytes(np.asarray(matrix, complex).tobytes())
 
 
-def matrices_as_text(matrices: Iterable[Matrix]) -> list[str]:
-    """For ``Frontend.describe``: the same in every process."""
-    # Adding zero turns −0 into 0.
-    return [
-        (m.round(_DESCRIBED_DIGITS) + 0j).tobytes().hex() for m in matrices
-    ]
+def check_scaled(
+    scaled: object, kind: type, fits: Callable[[Native], bool]
+) -> None:
+    """Refuses what a user's ``scale_noise`` returned, unless it can be run.
+
+    Args:
+        scaled: What the function returned.
+        kind: The framework's class of circuits.
+        fits: Tells whether a circuit keeps to the original qubits.
+    """
+    if not isinstance(scaled, kind):
+        raise TypeError(
+            "`scale_noise` must return a circuit, not"
+            f" {type(scaled).__name__}."
+        )
+    if not fits(scaled):
+        raise ValueError(
+            "`scale_noise` must keep the circuit on its own qubits."
+        )
 
 
 def generic_values(count: int) -> Array:
-    """Two rows of parameters at which no gate has a chance symmetry."""
+    """Returns 2 × ``count`` angles at which no gate has a chance symmetry."""
     return np.random.default_rng(0).uniform(*_GENERIC_RANGE, (2, count))
 
 
 def unwrap(function: ScaleNoise) -> ScaleNoise:
-    """The function behind any ``functools.partial``."""
+    """Returns the function behind any ``functools.partial``."""
     while isinstance(function, partial):
         function = function.func
     return function
 
 
 def is_mitiq_folding(scale_noise: ScaleNoise) -> bool:
-    """Whether it is a function of Mitiq's that never looks inside a gate."""
+    """Tells whether Mitiq wrote the function, and it never opens a gate."""
     module = getattr(unwrap(scale_noise), "__module__", None) or ""
     is_mitiqs = module.startswith("mitiq.zne.scaling")
     return is_mitiqs and not module.endswith("parameter")

@@ -1,18 +1,20 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Digests that tell a circuit from any other, the same in every process.
+"""Computes digests that tell a circuit from any other, in every process.
 
-A journal is resumed only if its digests match. So a digest must cover all
-that can change a result (definitions, parameters, durations, tags, labels and
-the layout), and nothing that changes by itself, such as an address, a cache
-or the number in an automatic name.
+The request and the journal call this, since a journal is resumed only if its
+digests match. So a digest must cover all that can change a result
+(definitions, parameters, durations, tags, labels and the layout), and nothing
+that changes by itself, such as an address, a cache or the number in an
+automatic name. Stored journals hold these digests, so the text that is hashed
+must not change.
 """
 
 import hashlib
 import re
 import sys
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from enum import Enum
 from functools import cached_property, partial
 from numbers import Complex, Integral
@@ -47,7 +49,7 @@ _KNOWN_BY_PARAMETERS = (
 
 
 def circuit_digest(circuit: object) -> str:
-    """The digest of a circuit of any framework, in time linear in gates."""
+    """Returns the digest of a circuit of any framework, in linear time."""
     qiskit = sys.modules.get("qiskit")
     is_qiskit = qiskit and isinstance(circuit, qiskit.QuantumCircuit)
     if is_qiskit or isinstance(circuit, cirq.AbstractCircuit):
@@ -57,8 +59,8 @@ def circuit_digest(circuit: object) -> str:
 
 
 def content_digest(value: object) -> str:
-    """The digest of what an object holds, however deeply that is nested."""
-    return _hash(_Describer().text(value))
+    """Returns the digest of what an object holds, however deeply nested."""
+    return _hash(_text(value, {}))
 
 
 def _hash(text: str) -> str:
@@ -66,69 +68,67 @@ def _hash(text: str) -> str:
     return hashlib.sha256(data).hexdigest()[:_LENGTH]
 
 
-class _Describer:
-    """Turns objects into text, and visits a shared one only once."""
+def _text(value: object, seen: dict[int, tuple[object, str]]) -> str:
+    """Turns an object into text, and visits a shared part only once.
 
-    def __init__(self) -> None:
-        # Holding each object keeps its id from being used again.
-        self._seen: dict[int, tuple[object, str]] = {}
-        self._qiskit = sys.modules.get("qiskit.circuit")
-
-    def text(self, value: object) -> str:
-        if value is None or isinstance(value, str | bytes | range | Enum):
-            return ascii(str(value) if isinstance(value, str) else value)
-        if isinstance(value, sympy.Basic):
-            return str(value)
-        if isinstance(value, Integral | np.bool_):
-            return str(int(value))
-        if isinstance(value, Complex):
-            number = complex(value) + 0  # the sum has no negative zero
-            real = f"{number.real:.{_DIGITS}g}"
-            return f"{number:.{_DIGITS}g}" if number.imag else real
+    Args:
+        value: Any object.
+        seen: The objects met so far and their texts, by id. Holding an object
+            keeps its id from being used again.
+    """
+    if value is None or isinstance(value, str | bytes | range | Enum):
+        return ascii(str(value) if isinstance(value, str) else value)
+    if isinstance(value, sympy.Basic):
+        return str(value)
+    if isinstance(value, Integral | np.bool_):
+        return str(int(value))
+    if isinstance(value, Complex):
+        number = complex(value) + 0  # the sum has no negative zero
+        return f"{number if number.imag else number.real:.{_DIGITS}g}"
+    if id(value) not in seen:
+        seen[id(value)] = value, "cycle"
         if isinstance(value, list | tuple):
-            if id(value) in self._seen:
-                return "cycle"
-            self._seen[id(value)] = value, "cycle"
-            text = f"[{','.join(map(self.text, value))}]"
-            del self._seen[id(value)]
-            return text
-        if id(value) not in self._seen:
-            self._seen[id(value)] = value, "cycle"
-            self._seen[id(value)] = value, _hash(self.text(self._parts(value)))
-        return self._seen[id(value)][1]
+            text = ",".join([_text(item, seen) for item in value])
+            del seen[id(value)]
+            return f"[{text}]"
+        parts = _parts(value, partial(_text, seen=seen))
+        seen[id(value)] = value, _hash(_text(parts, seen))
+    return seen[id(value)][1]
 
-    def _parts(self, value: object) -> object:
-        """The simpler things that a compound object is known by."""
-        if isinstance(value, cirq.AbstractCircuit):
-            moments = [(m.operations, getattr(m, "tags", ())) for m in value]
-            return moments, getattr(value, "tags", ())
-        if isinstance(value, cirq.GateOperation):
-            return value.gate, value.qubits
-        if isinstance(value, np.ndarray):
-            if value.dtype.kind != "c":
-                return value.tolist()
-            return value.shape, (value.round(_DIGITS) + 0).tobytes().hex()
-        if isinstance(value, Mapping):
-            return sorted(map(self.text, value.items()))
-        if isinstance(value, Set):
-            return sorted(map(self.text, value))
-        if isinstance(value, partial):
-            return value.func, value.args, value.keywords
-        if isinstance(value, FunctionType):
-            return _function_parts(value)
-        if isinstance(value, MethodType | ModuleType | type):
-            return value.__name__
-        if (qiskit := self._qiskit) is not None:
-            if isinstance(value, qiskit.QuantumCircuit):
-                return _qiskit_circuit_parts(value)
-            if isinstance(value, qiskit.Instruction):
-                return _qiskit_instruction_parts(value)
-            if isinstance(value, qiskit.ParameterExpression):
-                return _AUTOMATIC_NUMBER.sub("", str(value))
-        return type(value).__name__, _object_parts(value)
+
+def _parts(value: object, as_text: Callable[[object], str]) -> object:
+    """Returns the simpler things that a compound object is known by."""
+    if isinstance(value, cirq.AbstractCircuit):
+        moments = [(m.operations, getattr(m, "tags", ())) for m in value]
+        return moments, getattr(value, "tags", ())
+    if isinstance(value, cirq.GateOperation):
+        return value.gate, value.qubits
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind != "c":
+            return value.tolist()
+        return value.shape, (value.round(_DIGITS) + 0).tobytes().hex()
+    if isinstance(value, Mapping):
+        return sorted(map(as_text, value.items()))
+    if isinstance(value, Set):
+        return sorted(map(as_text, value))
+    if isinstance(value, partial):
+        return value.func, value.args, value.keywords
+    if isinstance(value, FunctionType):
+        return _function_parts(value)
+    if isinstance(value, MethodType | ModuleType | type):
+        return value.__name__
+    if (qiskit := sys.modules.get("qiskit.circuit")) is not None:
+        if isinstance(value, qiskit.QuantumCircuit):
+            return _qiskit_circuit_parts(value)
+        if isinstance(value, qiskit.Instruction):
+            return _qiskit_instruction_parts(value)
+        if isinstance(value, qiskit.ParameterExpression):
+            return _AUTOMATIC_NUMBER.sub("", str(value))
+    return type(value).__name__, _object_parts(value)
 
 
 def _object_parts(value: object) -> object:
+    """Returns the parts of an object of any other class."""
     is_cirqs_own = type(value).__module__.startswith("cirq")
     if is_cirqs_own and hasattr(value, "_json_dict_"):
         return value._json_dict_()
@@ -139,6 +139,7 @@ def _object_parts(value: object) -> object:
 
 
 def _cirq_action(gate: cirq.Gate | cirq.Operation) -> object:
+    """Returns what a gate does: its qubits, matrices and decomposition."""
     op = gate
     if isinstance(op, cirq.Gate):
         op = op.on(*cirq.LineQid.for_gate(op))
@@ -148,7 +149,7 @@ def _cirq_action(gate: cirq.Gate | cirq.Operation) -> object:
 
 
 def _attributes(value: object) -> dict[str, object]:
-    """An object's state, without the caches that using it fills."""
+    """Returns an object's state, without the caches that using it fills."""
     return {
         name: item
         for name, item in getattr(value, "__dict__", {}).items()
@@ -159,7 +160,7 @@ def _attributes(value: object) -> dict[str, object]:
 
 
 def _function_parts(function: FunctionType) -> object:
-    """A function's name, and the floats that a sweep would change in it.
+    """Returns a function's name, and the floats that a sweep would change.
 
     Its bytecode differs between versions of Python, and the other things that
     it refers to may be counters or logs.

@@ -1,15 +1,18 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The inverse of a circuit, made of that circuit's own physical gates."""
+"""Builds the inverse of a circuit from that circuit's own physical gates.
+
+The planner calls this for the first half of an echo.
+"""
 
 from typing import NamedTuple
 
-from .frontend import Frontend, Layers, Op, side_by_side, undoes
+from .frontend import Frontend, Layers, Op, gates, side_by_side, undoes
 from .twirling import inverting_sets
 
 # The matrix of a wider gate is too large to ask whether it undoes itself.
-_WIDEST_TESTED = 4
+_MAX_TESTED_QUBITS = 4
 
 
 class Mirrored(NamedTuple):
@@ -32,11 +35,15 @@ def mirrored(
 ) -> Mirrored:
     """Inverts a circuit so that the inverse suffers the same noise.
 
-    A gate's inverse may cost more or less than the gate. So each multi-qubit
-    gate runs as it is, between Paulis that turn it into its inverse. A
-    one-qubit gate is inverted as a fold would, since Paulis around each would
-    add more noise than they explain. So is every gate, without
-    ``same_gates``.
+    A gate's inverse may be more or less noisy than the gate. So each
+    multi-qubit gate runs as it is, between Paulis that turn it into its
+    inverse. A one-qubit gate is inverted as a fold would, since Paulis around
+    each would add more noise than they explain.
+
+    Args:
+        frontend: Gives the gates' matrices and true inverses.
+        layers: The circuit, which may be folded already.
+        same_gates: False inverts every gate as a fold would.
     """
     replaced, dressed = set[str](), set[str]()
     known: dict[int, list[Op]] = {}  # a fold repeats its gates
@@ -44,7 +51,7 @@ def mirrored(
     def invert(op: Op) -> list[Op]:
         if op.kind != "gate":
             return [op]
-        is_narrow = len(op.qubits) <= _WIDEST_TESTED
+        is_narrow = len(op.qubits) <= _MAX_TESTED_QUBITS
         matrices = frontend.unitaries(op) if is_narrow else []
         if matrices and undoes(matrices, matrices):
             return [op]
@@ -66,12 +73,8 @@ def mirrored(
 
 
 def last_layers(layers: Layers) -> Layers:
-    """The end of a circuit, from its last gate on several qubits."""
-    joining = (
-        depth
-        for depth in reversed(range(len(layers)))
-        if any(
-            op.kind == "gate" and len(op.qubits) > 1 for op in layers[depth]
-        )
-    )
-    return layers[next(joining, -1) :]
+    """Returns the end of a circuit, from its last multi-qubit gate on."""
+    for depth in reversed(range(len(layers))):
+        if any(len(op.qubits) > 1 for op in gates([layers[depth]])):
+            return layers[depth:]
+    return layers[-1:]

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Turns any supported observable into a sum of terms."""
+"""Turns any supported observable into a ``PauliSum`` on the circuit's qubits.
+
+The request and ``PZNEResult.mitigate`` call ``read_observable``. Each
+framework's observable is read in that framework's own qubit order.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -12,6 +16,7 @@ import cirq
 import numpy as np
 from mitiq import Observable, PauliString
 
+from ..data.common import SINGLE_PRECISION
 from ..data.indexing import Indexing
 from ..data.paulis import (
     AXIS,
@@ -26,22 +31,25 @@ from ..data.projectors import expand
 from .ambiguity import label_notes, layout_notes, order_notes
 
 MAX_MATRIX_QUBITS = 6
-# Both as parts of the largest coefficient. An imaginary part below the first
-# is the rounding of single precision; a term below the second, of double.
-_HERMITIAN, _NEGLIGIBLE = 1e-6, 1e-13
+# As fractions of the largest coefficient, a smaller imaginary part is rounding
+# in single precision, and a smaller term is rounding in double precision.
+_MAX_IMAGINARY, _MIN_TERM = 10 * SINGLE_PRECISION, 1e-13
 
 _Summands = list[tuple[Term, SupportsComplex]]
-_CirqParts = list[tuple[dict[cirq.Qid, str], complex]]
 
 
 def read_observable(
     observable: object, indexing: Indexing
 ) -> tuple[PauliSum, list[str]]:
-    """Reads an observable in its own qubit order, or a list of them.
+    """Reads an observable, or a list of them.
+
+    Args:
+        observable: What the user passed.
+        indexing: How the user knows the circuit's qubits.
 
     Returns:
-        The sum on the circuit's qubits, or ``PauliSums`` for a list; and notes
-        on how it was read.
+        The sum on the circuit's qubits, which is a ``PauliSums`` for a list,
+        and notes on how it was read where there were two ways.
     """
     if _is_qiskit(observable, "ObservablesArray"):
         observable = np.asarray(observable).tolist()
@@ -67,7 +75,7 @@ def read_observable(
 
 
 def refuse_list(observable: PauliSum | None, what: str) -> None:
-    """For ``what`` can serve only one observable."""
+    """Refuses a list of observables, where ``what`` can serve only one."""
     if isinstance(observable, PauliSums):
         raise ValueError(
             f"{what} serves one observable, not a list. Take them one at a"
@@ -77,7 +85,10 @@ def refuse_list(observable: PauliSum | None, what: str) -> None:
 
 
 def _listed(observable: object) -> list[object] | None:
-    """The observables of a list. Rows of numbers are a matrix instead."""
+    """Returns the items of a list of observables, or ``None`` for one.
+
+    A list of rows of numbers is one observable, a matrix.
+    """
     if isinstance(observable, np.ndarray):
         is_list = observable.dtype.kind in "OU" and observable.ndim > 0
     else:
@@ -89,14 +100,14 @@ def _listed(observable: object) -> list[object] | None:
 
 
 def _is_row(item: object) -> bool:
-    """Whether it is a number, or a row of a matrix."""
+    """Tells whether an item is a number, or a row of a matrix."""
     if isinstance(item, np.ndarray | list | tuple):
         return all(isinstance(x, Number | np.bool_) for x in item)
     return isinstance(item, Number)
 
 
 def _is_qiskit(observable: object, name: str) -> bool:
-    """Tells a class of Qiskit's without importing it."""
+    """Tells whether it has this Qiskit class, without importing Qiskit."""
     kind = type(observable)
     return kind.__module__.startswith("qiskit.") and kind.__name__ == name
 
@@ -104,43 +115,38 @@ def _is_qiskit(observable: object, name: str) -> bool:
 def _read_one(
     observable: object, indexing: Indexing
 ) -> tuple[PauliSum, list[str]]:
+    """Does the work of ``read_observable`` for one observable."""
     if isinstance(observable, str):
         observable = {observable: 1.0}
     if isinstance(observable, cirq.ProjectorString):
         observable = cirq.ProjectorSum.from_projector_strings(observable)
+    if isinstance(observable, cirq.PauliString):
+        observable = cirq.PauliSum.wrap(observable)
     if isinstance(observable, PauliString):
         observable = Observable(observable)
+    # These name their qubits.
     if isinstance(observable, Observable):
-        numbers = {n for pauli in observable.paulis for n in pauli.support()}
-        qubit, notes = indexing.by_number(numbers)
-        summands: _Summands = [
-            (to_term(p.spec, [qubit[n] for n in sorted(p.support())]), p.coeff)
-            for p in observable.paulis
-        ]
-    elif isinstance(observable, cirq.PauliSum | cirq.PauliString):
-        summands, notes = _from_cirq(_cirq_paulis(observable), indexing)
-    elif isinstance(observable, cirq.ProjectorSum):
-        summands, notes = _from_cirq(_cirq_projectors(observable), indexing)
-    elif isinstance(observable, Mapping):
+        return _from_mitiq(observable, indexing)
+    if isinstance(observable, cirq.PauliSum | cirq.ProjectorSum):
+        return _from_cirq(observable, indexing)
+    # The others span a whole register.
+    if isinstance(observable, Mapping):
         summands, width = _from_labels(observable, indexing)
-        paulis = _collect(summands)
-        notes = layout_notes(paulis, width, indexing)
-        return paulis, notes + label_notes(paulis, indexing)
     elif type(observable).__module__.startswith("qiskit."):
         summands, width = _from_qiskit(observable, indexing)
-        paulis = _collect(summands)
-        return paulis, layout_notes(paulis, width, indexing)
     elif isinstance(observable, np.ndarray | list | tuple):
         summands, width = _from_matrix(
             observable, indexing, indexing.little_endian
         )
-        paulis = _collect(summands)
-        notes = layout_notes(paulis, width, indexing)
-        notes += order_notes(paulis, np.asarray(observable), indexing)
-        return paulis, notes
     else:
         raise _unsupported(observable)
-    return _collect(summands), notes
+    paulis = _collect(summands)
+    notes = layout_notes(paulis, width, indexing)
+    if isinstance(observable, Mapping):
+        notes += label_notes(paulis, indexing)
+    elif isinstance(observable, np.ndarray | list | tuple):
+        notes += order_notes(paulis, np.asarray(observable), indexing)
+    return paulis, notes
 
 
 def _unsupported(observable: object) -> TypeError:
@@ -153,33 +159,31 @@ def _unsupported(observable: object) -> TypeError:
     )
 
 
-def _cirq_paulis(
-    total: cirq.PauliSum | cirq.PauliString[cirq.Qid],
-) -> _CirqParts:
-    return [
-        ({q: str(p) for q, p in term.items()}, term.coefficient)
-        for term in cirq.PauliSum.wrap(total)
+def _from_mitiq(
+    total: Observable, indexing: Indexing
+) -> tuple[PauliSum, list[str]]:
+    numbers = {n for pauli in total.paulis for n in pauli.support()}
+    qubit, notes = indexing.by_number(numbers)
+    summands = [
+        (to_term(p.spec, [qubit[n] for n in sorted(p.support())]), p.coeff)
+        for p in total.paulis
     ]
-
-
-def _cirq_projectors(total: cirq.ProjectorSum) -> _CirqParts:
-    bits = {bit for term in total for bit in term.projector_dict.values()}
-    if not bits <= {0, 1}:
-        raise ValueError(f"A projector's bits must be 0 or 1, not {bits}.")
-    return [
-        (
-            {q: str(int(bit)) for q, bit in term.projector_dict.items()},
-            term.coefficient,
-        )
-        for term in total
-    ]
+    return _collect(summands), notes
 
 
 def _from_cirq(
-    products: _CirqParts, indexing: Indexing
-) -> tuple[_Summands, list[str]]:
+    total: cirq.PauliSum | cirq.ProjectorSum, indexing: Indexing
+) -> tuple[PauliSum, list[str]]:
+    products: list[dict[cirq.Qid, str]]
+    if isinstance(total, cirq.PauliSum):
+        products = [{q: str(p) for q, p in term.items()} for term in total]
+    else:
+        states = [term.projector_dict for term in total]
+        if not (bits := {b for s in states for b in s.values()}) <= {0, 1}:
+            raise ValueError(f"A projector's bits must be 0 or 1, not {bits}.")
+        products = [{q: str(int(b)) for q, b in s.items()} for s in states]
     notes: list[str] = []
-    qubits = sorted({q for letters, _ in products for q in letters})
+    qubits = sorted({q for letters in products for q in letters})
     index = {name: i for i, name in enumerate(indexing.names)}
     qubit = {q: index[repr(q)] for q in qubits if repr(q) in index}
     if outside := [q for q in qubits if q not in qubit]:
@@ -192,17 +196,14 @@ def _from_cirq(
             )
         by_number, notes = indexing.by_number(numbers)
         qubit = {numbers[n]: q for n, q in by_number.items()}
-    summands: _Summands = [
-        (tuple(sorted((qubit[q], p) for q, p in letters.items())), weight)
-        for letters, weight in products
-    ]
-    return summands, notes
+    terms = [tuple(sorted((qubit[q], p[q]) for q in p)) for p in products]
+    return _collect(zip(terms, [term.coefficient for term in total])), notes
 
 
 def _from_labels(
     weights: Mapping[object, SupportsComplex], indexing: Indexing
 ) -> tuple[_Summands, int]:
-    """The terms, and the number of qubits that the labels span."""
+    """Returns a dictionary's terms, and the number of qubits that it spans."""
     if not weights:
         raise ValueError("The observable is an empty dictionary.")
     summands: _Summands = []
@@ -236,19 +237,14 @@ def _from_labels(
 def _from_qiskit(
     observable: object, indexing: Indexing
 ) -> tuple[_Summands, int]:
-    """The terms, and the number of qubits that the observable spans."""
-    from qiskit.quantum_info import (
-        Operator,
-        Pauli,
-        SparseObservable,
-        SparsePauliOp,
-    )
+    """Returns an operator's terms, and the number of qubits that it spans."""
+    from qiskit import quantum_info as qi
 
-    if isinstance(observable, Operator):
+    if isinstance(observable, qi.Operator):
         return _from_matrix(observable.data, indexing, little_endian=True)
-    if isinstance(observable, Pauli):
-        observable = SparsePauliOp(observable)
-    if not isinstance(observable, SparsePauliOp | SparseObservable):
+    if isinstance(observable, qi.Pauli):
+        observable = qi.SparsePauliOp(observable)
+    if not isinstance(observable, qi.SparsePauliOp | qi.SparseObservable):
         raise _unsupported(observable)
     qubits = indexing.by_width(observable.num_qubits)
     summands = [
@@ -261,16 +257,13 @@ def _from_qiskit(
 def _from_matrix(
     entries: object, indexing: Indexing, little_endian: bool
 ) -> tuple[_Summands, int]:
-    """The terms, and the number of qubits that the matrix spans."""
+    """Returns a matrix's terms, and the number of qubits that it spans."""
     try:
         matrix = np.asarray(entries, dtype=complex)
     except (TypeError, ValueError):
         raise _unsupported(entries) from None
     width = len(np.atleast_1d(matrix)).bit_length() - 1
-    if not 1 <= width <= MAX_MATRIX_QUBITS or matrix.shape != (
-        2**width,
-        2**width,
-    ):
+    if not 1 <= width <= MAX_MATRIX_QUBITS or matrix.shape != (2**width,) * 2:
         raise ValueError(
             "A matrix observable must be 2ⁿ by 2ⁿ with n at most"
             f" {MAX_MATRIX_QUBITS}, not {matrix.shape}. Pass a sum of Pauli"
@@ -278,17 +271,13 @@ def _from_matrix(
         )
     qubits = indexing.by_width(width)[:: -1 if little_endian else 1]
     weights = traces(matrix) / 2**width
-    summands = [
-        (
-            to_term("".join(LETTERS[i] for i in index), qubits),
-            weights[tuple(index)],
-        )
-        for index in np.argwhere(weights)
-    ]
-    return summands, width
+    labels = ("".join(LETTERS[i] for i in row) for row in np.argwhere(weights))
+    terms = [to_term(label, qubits) for label in labels]
+    return list(zip(terms, weights[weights != 0])), width
 
 
 def _collect(summands: Iterable[tuple[Term, SupportsComplex]]) -> PauliSum:
+    """Adds up equal terms, and checks that the sum is finite and Hermitian."""
     weights: dict[Term, complex] = defaultdict(complex)
     try:
         for product, coefficient in summands:
@@ -304,7 +293,7 @@ def _collect(summands: Iterable[tuple[Term, SupportsComplex]]) -> PauliSum:
             "The observable has a coefficient that is NaN or infinite."
         )
     size = abs(values).max()
-    if abs(values.imag).max() > _HERMITIAN * size:
+    if abs(values.imag).max() > _MAX_IMAGINARY * size:
         raise ValueError(
             "The observable is not Hermitian: it has the complex Pauli"
             f" coefficient {values[abs(values.imag).argmax()]:.3g}. Mitigate"
@@ -312,7 +301,7 @@ def _collect(summands: Iterable[tuple[Term, SupportsComplex]]) -> PauliSum:
         )
     constant = weights.pop((), 0).real
     kept = sorted(
-        t for t, w in weights.items() if abs(w.real) > _NEGLIGIBLE * size
+        t for t, w in weights.items() if abs(w.real) > _MIN_TERM * size
     )
     return PauliSum(
         tuple(kept), tuple(weights[t].real for t in kept), constant

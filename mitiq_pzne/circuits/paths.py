@@ -4,37 +4,44 @@
 """Predicts how unevenly noise acts on the parts of an observable.
 
 Carried back through a circuit, a Pauli term spreads into many Pauli strings.
-Each meets its own amount of noise, so the echo is a mixture of decays, and
-its logarithm bends. Shots measure that bend poorly, and a bend that is taken
-for mis-scaling is an error. But it follows from the circuit alone: a random
-walk that picks each gate's output by its squared amplitude, ignoring
-interference, gives it to within a factor of about two, at any width.
+Each meets its own amount of noise, so the echo is a mixture of decays, like
+the purity in Eq. (14) of the paper, and its logarithm bends. Shots measure
+that bend poorly, and a bend that is taken for wrongly scaled noise is an
+error. But it follows from the circuit alone: a random walk that picks each
+gate's output by its squared amplitude, ignoring interference, gives it to
+within a factor of about two, at any width.
+
+The planner calls ``predict_paths``, and the fit takes the outcome as a prior.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.common import Array
+from ..data.common import Array, Matrix
 from ..data.paulis import (
     AXIS,
     EIGENVALUE,
     LETTERS,
     Term,
-    pauli_matrices,
+    pauli_transfer_matrix,
 )
 from ..data.tasks import Paths
-from .frontend import CACHED_GATES, Frontend, Layers, Op, gates
+from .frontend import (
+    Frontend,
+    Layers,
+    cached_by_matrix,
+    gates,
+)
 
 _TERMS = 8  # an even sample of the terms stands for them all
 _WALKS = 256  # for each term; they fix a variance to about 10%
 # Earlier gates are ignored. That can only overstate the spread, since more
 # gates average it down.
-_MOST_GATES = 5_000
-_WIDEST_GATE = 3  # qubits; a wider gate has too many Paulis to list
+_MAX_GATES = 5_000
+_MAX_GATE_QUBITS = 3  # qubits; a wider gate has too many Paulis to list
 _DIGITS = 6  # of the result, so that it is the same on every machine
 # Noise mostly follows two-qubit gates. Some executors add it to every qubit
 # in every layer, and then a string's weight counts. Each gets half a say.
@@ -45,19 +52,19 @@ _AFTER, _BEFORE = 2, 3
 _UNKNOWN_SPREAD, _UNKNOWN_GATES = 0.08, 6.0
 # No imbalance is above this over the multi-qubit gates on each qubit. A GHZ
 # state's parity reaches it, as it grows from one qubit to all.
-_MOST_IMBALANCE = 2 / 3
+_MAX_IMBALANCE = 2 / 3
 
 
-def noise_met(
+def _noise_met(
     frontend: Frontend, layers: Layers, terms: Sequence[Term]
 ) -> Array | None:
-    """How much noise each of some random Pauli paths meets.
+    """Counts how much noise each of some random Pauli paths meets.
 
     Returns:
-        An array of 4 × terms × walks: the multi-qubit gates that a path
-        passes through; its weight summed over layers; and its weight summed
-        over those gates, after each and before. ``None`` if some gate has no
-        fixed matrix.
+        An array of 4 × terms × walks, or ``None`` if some gate has no fixed
+        matrix. Its four parts are the multi-qubit gates that a path passes
+        through, the path's weight summed over layers, and its weight summed
+        over those gates, just after each and just before.
     """
     rng = np.random.default_rng(0)  # the prediction is the circuit's alone
     walkers = len(terms) * _WALKS
@@ -71,7 +78,7 @@ def noise_met(
                 own *= rng.integers(2, size=_WALKS)
     met = np.zeros((_BEFORE + 1, walkers))
     weights = np.count_nonzero([*strings.values()], 0)
-    left = _MOST_GATES
+    left = _MAX_GATES
     for layer in reversed(layers):
         met[_BY_LAYER] += weights
         reached = (
@@ -80,8 +87,10 @@ def noise_met(
             if op.kind == "gate" and not strings.keys().isdisjoint(op.qubits)
         )
         for op in islice(reached, left):
-            if (chances := _transitions(frontend, op)) is None:
+            is_narrow = len(op.qubits) <= _MAX_GATE_QUBITS
+            if not is_narrow or len(matrices := frontend.unitaries(op)) != 1:
                 return None
+            chances = _transitions(matrices[0])
             left -= 1
             later = [strings.get(q, np.zeros(walkers, int)) for q in op.qubits]
             shape = [len(LETTERS)] * len(op.qubits)
@@ -102,9 +111,15 @@ def noise_met(
 def predict_paths(
     frontend: Frontend, layers: Layers, terms: Sequence[Term]
 ) -> Paths:
-    """Walks some of the terms back, or guesses where that cannot be done."""
+    """Predicts the Pauli paths of a typical term, by walking a sample back.
+
+    Args:
+        frontend: Gives the gates' matrices.
+        layers: The circuit or one of its light cones, not folded.
+        terms: The observable's terms there; none if they are unknown.
+    """
     sample = terms[:: -(-len(terms) // _TERMS) or 1]
-    met = noise_met(frontend, layers, sample) if sample else None
+    met = _noise_met(frontend, layers, sample) if sample else None
     if met is None or not met.any():
         return _guessed_paths(layers)
     means, variances = met.mean(axis=2), met.var(axis=2)
@@ -117,32 +132,17 @@ def predict_paths(
 
 
 def _guessed_paths(layers: Layers) -> Paths:
-    """For terms that are unknown, as a float executor's are."""
+    """Returns typical figures, for terms that cannot be walked back."""
     joined = [
         q for op in gates(layers) if len(op.qubits) > 1 for q in op.qubits
     ]
     each_qubit = len(joined) / len(set(joined)) if joined else np.inf
-    imbalance = round(_MOST_IMBALANCE / each_qubit, _DIGITS)
+    imbalance = round(_MAX_IMBALANCE / each_qubit, _DIGITS)
     return Paths(_UNKNOWN_SPREAD, _UNKNOWN_GATES, imbalance)
 
 
-def _transitions(frontend: Frontend, op: Op) -> Array | None:
-    """For each Pauli after a gate, the cumulative chances of those before."""
-    matrices = frontend.unitaries(op) if len(op.qubits) <= _WIDEST_GATE else []
-    if len(matrices) != 1:
-        return None
-    return _cumulative(np.asarray(matrices[0], complex).tobytes())
-
-
-@lru_cache(maxsize=CACHED_GATES)
-def _cumulative(matrix: bytes) -> Array:
-    flat = np.frombuffer(matrix, complex)
-    size = round(len(flat) ** 0.5)
-    unitary, paulis = (
-        flat.reshape(size, size),
-        pauli_matrices(size.bit_length() - 1),
-    )
-    images = unitary.conj().T @ paulis @ unitary
-    amplitudes = np.einsum("pij,qji->pq", images, paulis).real / size
-    sums = np.cumsum(amplitudes**2, axis=1)
+@cached_by_matrix
+def _transitions(unitary: Matrix) -> Array:
+    """Returns cumulative chances, as Paulis after a gate × those before it."""
+    sums = np.cumsum(pauli_transfer_matrix([unitary]) ** 2, axis=1)
     return np.asarray(sums / sums[:, -1:])

@@ -3,9 +3,12 @@
 
 """Opens Qiskit's composite instructions into the gates that will run.
 
-A composite's ``inverse()`` need not undo its decomposition: that of a Trotter
-step keeps the order of the factors. Its parts are safe to fold, and can be
-twirled.
+``qiskit_frontend`` and the Qiskit executors call this. A composite's
+``inverse()`` need not undo its decomposition: that of a Trotter step keeps the
+order of the factors. Its parts are safe to fold, and can be twirled.
+
+Throughout, ``placed`` says whether the outermost circuit has a layout, in
+which case its custom gates are taken to be the device's own.
 """
 
 from collections.abc import Sequence
@@ -40,7 +43,7 @@ class _Body(NamedTuple):
 
 
 def opened(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit in gates that a device or a simulator runs as they are.
+    """Returns the circuit in gates that a device or a simulator runs whole.
 
     Boxes and fixed loops are unrolled. A reset is dropped where its qubit is
     still in 0, which leaves of ``initialize`` only the state's preparation.
@@ -102,6 +105,7 @@ def looped_size(circuit: QuantumCircuit, repeats: int = 0) -> int:
 
 
 def _open(circuit: QuantumCircuit, placed: bool) -> _Body:
+    """Replaces each composite by its parts, on the circuit's own bits."""
     items, phase = [], circuit.global_phase
     for item in circuit.data:
         if item.is_standard_gate() and item.operation.name != item.name:
@@ -131,7 +135,7 @@ def _open(circuit: QuantumCircuit, placed: bool) -> _Body:
 def _inside(
     operation: Operation, placed: bool
 ) -> tuple[QuantumCircuit, _Body] | None:
-    """A composite's own circuit and its opened form, unless it is closed."""
+    """Returns a composite's circuit and its parts, or ``None`` for a gate."""
     if isinstance(operation, ForLoopOp):
         values, variable, block = operation.params
         is_fixed = isinstance(values, Sequence)
@@ -151,21 +155,23 @@ def _unroll(
     block: QuantumCircuit,
     placed: bool,
 ) -> _Body:
+    """Repeats a loop's block, with its variable at each of ``values``."""
     items, phase = _open(block, placed)
     check_size(len(items) * len(values))
     if variable is None or variable not in block.parameters:
         return _Body(items * len(values), phase * len(values))
-    turns = [
+    passes = [
         _open(block.assign_parameters({variable: value}), placed)
         for value in values
     ]
     return _Body(
-        [item for turn in turns for item in turn.items],
-        sum(turn.phase for turn in turns),
+        [item for one in passes for item in one.items],
+        sum(one.phase for one in passes),
     )
 
 
 def _definition(operation: Operation, placed: bool) -> QuantumCircuit | None:
+    """Returns the circuit to run in place of an operation, if there is one."""
     if isinstance(operation, BoxOp):
         return operation.blocks[0]
     if isinstance(operation, Clifford):
@@ -183,16 +189,15 @@ def _definition(operation: Operation, placed: bool) -> QuantumCircuit | None:
     if is_sound and _is_native(operation, placed):
         return None
     definition = getattr(operation, "definition", None)
-    if definition is None and not is_sound and _has_fixed_matrix(operation):
+    has_matrix = hasattr(operation, "__array__")
+    needs_matrix = definition is None and not is_sound
+    if needs_matrix and has_matrix and not operation.is_parameterized():
         return _alone(library.UnitaryGate(Operator(operation)))
     return definition
 
 
-def _has_fixed_matrix(operation: Operation) -> bool:
-    return hasattr(operation, "__array__") and not operation.is_parameterized()
-
-
 def _alone(operation: Operation) -> QuantumCircuit:
+    """Returns a circuit of this one operation."""
     circuit = QuantumCircuit(operation.num_qubits)
     circuit.append(operation, circuit.qubits)
     return circuit
@@ -209,7 +214,7 @@ def _check_names(operation: Operation) -> None:
 
 
 def _is_native(operation: Operation, placed: bool) -> bool:
-    """Whether an executor can be expected to run this as one gate."""
+    """Tells whether an executor can be expected to run this as one gate."""
     if isinstance(operation, _WHOLE):
         return operation.name in ("unitary", "mcx", "mcphase")
     if not isinstance(operation, Gate) or operation.num_qubits > 2:

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Qiskit circuits, kept in their own gates, registers and layout."""
+"""Adapts Qiskit circuits, keeping their own gates, registers and layout.
+
+``reading.read_circuit`` makes this frontend. ``Frontend`` documents its
+methods.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -21,7 +25,6 @@ from qiskit.circuit import (
 from ..data.common import Matrix
 from ..data.indexing import Indexing
 from .frontend import (
-    DESCRIBED_QUBITS,
     NOT_UNITARY,
     Frame,
     Frontend,
@@ -30,9 +33,9 @@ from .frontend import (
     Native,
     Op,
     ScaleNoise,
+    check_scaled,
     gates,
     is_mitiq_folding,
-    matrices_as_text,
     side_by_side,
 )
 from .qiskit_composites import opened
@@ -57,36 +60,28 @@ class QiskitFrontend(Frontend):
         self._circuit = circuit
         self._qubits = list(circuit.qubits)
         self._replica: list[QuantumRegister] = []
-        self._shells: dict[Frame, tuple[QuantumCircuit, _Step]] = {}
+        self._empty_circuits: dict[Frame, tuple[QuantumCircuit, _Step]] = {}
         self._barriers: dict[tuple[int, ...], CircuitInstruction] = {}
         self._rewritten: dict[Hashable, list[Op]] = {}
         self.layers = self._read(circuit)
-        single = {
-            o.native.name for o in gates(self.layers) if len(o.qubits) == 1
-        }
-        larger = {
-            o.native.name for o in gates(self.layers) if len(o.qubits) > 1
-        }
+        kinds = {(op.native.name, len(op.qubits)) for op in gates(self.layers)}
+        single = {name for name, width in kinds if width == 1}
+        larger = {name for name, width in kinds if width > 1}
         self.is_placed = circuit.layout is not None
         self._gate_set = GateSet(single, larger, self.is_placed)
-        self._recipes: dict[Hashable, GateList] = {}
+        self._inverted: dict[Hashable, GateList] = {}
         self._matrices: dict[Hashable, list[Matrix]] = {}
+        used = self.active if self.is_placed or open_composites else ()
+        layout = circuit.layout and tuple(circuit.layout.final_index_layout())
         self.indexing = Indexing(
             tuple(map(str, range(circuit.num_qubits))),
-            layout=(
-                tuple(circuit.layout.final_index_layout())
-                if self.is_placed
-                else None
-            ),
-            used=(
-                tuple(sorted(self.active))
-                if self.is_placed or open_composites
-                else ()
-            ),
+            layout=layout,
+            used=tuple(sorted(used)),
             little_endian=True,
         )
 
     def _read(self, circuit: QuantumCircuit) -> Layers:
+        """Puts each instruction in the earliest layer that it can be in."""
         layers: dict[int, list[Op]] = defaultdict(list)
         depth = [0] * circuit.num_qubits
         measured: set[int] = set()
@@ -111,63 +106,48 @@ class QiskitFrontend(Frontend):
                     depth[q] = level + 1
         return [layers[level] for level in range(len(layers))]
 
-    def _place(
-        self, prepare_and_measure: GateList, qubits: tuple[int, ...]
-    ) -> list[Op]:
-        return [
-            self.move(
-                Op(
-                    CircuitInstruction(gate), (), _KINDS.get(gate.name, "gate")
-                ),
-                tuple(qubits[i] for i in positions),
+    def _place(self, listed: GateList, qubits: tuple[int, ...]) -> list[Op]:
+        """Puts gates, which name positions among ``qubits``, on those."""
+        ops = []
+        for gate, positions in listed:
+            op = Op(
+                CircuitInstruction(gate), (), _KINDS.get(gate.name, "gate")
             )
-            for gate, positions in prepare_and_measure
-        ]
+            ops.append(self.move(op, tuple(qubits[i] for i in positions)))
+        return ops
 
     def _translate(self, gate: cirq.Gate, qubits: tuple[int, ...]) -> list[Op]:
         if gate == cirq.CZ:
-            # The circuit's own entangler, in its own direction where it shows
-            # one.
+            # Use the circuit's own entangler, and on a pair that has one,
+            # its direction.
             ops = list(gates(self.layers))
             own = [op for op in ops if op.native.name in _ENTANGLERS]
             if self.is_placed and not own:
                 own = [op for op in ops if op.native.name in PAIR_ROTATIONS]
             here = [op for op in own if {*op.qubits} == {*qubits}]
             if own and (self._gate_set.basis or own[0].native.name == "cx"):
-                prepare_and_measure = self._gate_set.entangle(
-                    (here or own)[0].native.operation
-                )
-                return self._place(
-                    prepare_and_measure, here[0].qubits if here else qubits
-                )
+                cz = self._gate_set.entangle((here or own)[0].native.operation)
+                return self._place(cz, here[0].qubits if here else qubits)
         return self._place(self._gate_set.write(gate), qubits)
 
     def _invert(self, op: Op) -> list[Op]:
-        prepare_and_measure = self._inverse_recipe(op.native)
-        if len(prepare_and_measure) == 1:
-            return [
-                Op(
-                    CircuitInstruction(
-                        prepare_and_measure[0][0], op.native.qubits
-                    ),
-                    op.qubits,
-                )
-            ]
-        ops, middle = (
-            self._place(prepare_and_measure, op.qubits),
-            len(prepare_and_measure) // 2,
-        )
+        listed = self._inverse_gates(op.native)
+        if len(listed) == 1:
+            item = CircuitInstruction(listed[0][0], op.native.qubits)
+            return [Op(item, op.qubits)]
+        # The gate itself is in the middle, between Paulis.
+        ops, middle = self._place(listed, op.qubits), len(listed) // 2
         return [o._replace(dressing=i != middle) for i, o in enumerate(ops)]
 
-    def _inverse_recipe(self, item: CircuitInstruction) -> GateList:
+    def _inverse_gates(self, item: CircuitInstruction) -> GateList:
         if not self.open_composites:
             return self._gate_set.invert(item.operation)
         if not item.is_standard_gate():
             return self._gate_set.invert_checked(item.operation)
         key = item.name, item.label, *item.params
-        if key not in self._recipes:
-            self._recipes[key] = self._gate_set.invert_checked(item.operation)
-        return self._recipes[key]
+        if key not in self._inverted:
+            self._inverted[key] = self._gate_set.invert_checked(item.operation)
+        return self._inverted[key]
 
     def folding_key(self, op: Op) -> Hashable:
         return op.native.name, len(op.qubits)
@@ -176,9 +156,7 @@ class QiskitFrontend(Frontend):
         self, layers: Layers, scale_noise: ScaleNoise, factor: float
     ) -> Layers:
         def on_skeleton() -> Layers:
-            return scale_skeleton(
-                layers, scale_noise, factor, self.inverse, self.adopt
-            )
+            return scale_skeleton(self, layers, scale_noise, factor)
 
         if is_mitiq_folding(scale_noise):
             return on_skeleton()
@@ -189,7 +167,13 @@ class QiskitFrontend(Frontend):
         for op in chain.from_iterable(layers):
             circuit.append(op.native)
         try:
-            scaled = self._read_scaled(scale_noise(circuit, factor))
+            result, width = scale_noise(circuit, factor), self.indexing.width
+            check_scaled(
+                result, QuantumCircuit, lambda c: c.num_qubits == width
+            )
+            scaled = self._read(
+                opened(result) if self.open_composites else result
+            )
         except Exception:
             with suppress(Exception):
                 return on_skeleton()
@@ -198,7 +182,11 @@ class QiskitFrontend(Frontend):
         for op in gates(layers):
             with suppress(ValueError):  # the function may need no inverse
                 own.append(self.inverse(op))
-        if self._which(layers) <= self._which(scaled) <= self._which(own):
+        if (
+            self._gate_keys(layers)
+            <= self._gate_keys(scaled)
+            <= self._gate_keys(own)
+        ):
             return scaled
         with suppress(Exception):
             return on_skeleton()
@@ -206,23 +194,11 @@ class QiskitFrontend(Frontend):
         return [
             new
             for layer in scaled
-            for new in side_by_side(map(self._fit, layer))
+            for new in side_by_side(map(self._without_sxdg, layer))
         ]
 
-    def _read_scaled(self, scaled: object) -> Layers:
-        if not isinstance(scaled, QuantumCircuit):
-            raise TypeError(
-                "`scale_noise` must return a circuit, not"
-                f" {type(scaled).__name__}."
-            )
-        if scaled.num_qubits != self.indexing.width:
-            raise ValueError(
-                "`scale_noise` must keep the circuit on its own qubits."
-            )
-        return self._read(opened(scaled) if self.open_composites else scaled)
-
-    def _which(self, layers: Layers) -> set[Hashable]:
-        """Which gates act where."""
+    def _gate_keys(self, layers: Layers) -> set[Hashable]:
+        """Returns which gates act where, whatever their order and number."""
         return set(map(self._key, gates(layers)))
 
     def _key(self, op: Op) -> Hashable:
@@ -234,7 +210,7 @@ class QiskitFrontend(Frontend):
 
         The layers keep it, since a journal holds a hash of their shape.
         """
-        own = self._which(self.layers)
+        own = self._gate_keys(self.layers)
         for op in gates(layers):
             if self.is_placed and op.native.name == "rzz":
                 negative = op.native.operation.inverse()
@@ -242,8 +218,8 @@ class QiskitFrontend(Frontend):
                 if key not in own:
                     self._rewritten[key] = self.inverse(op)
 
-    def _fit(self, op: Op) -> list[Op]:
-        """Rewrites the one gate that `inverse()` adds to a device's set."""
+    def _without_sxdg(self, op: Op) -> list[Op]:
+        """Rewrites SX†, which a user's fold adds and devices lack."""
         if op.native.name != "sxdg":
             return [op]
         sx = op.native.replace(operation=op.native.operation.inverse())
@@ -260,17 +236,6 @@ class QiskitFrontend(Frontend):
 
     def name(self, op: Op) -> str:
         return str(op.native.name)
-
-    def describe(self, op: Op) -> str:
-        text = f"{op.native.name}{[str(p) for p in op.native.params]}"
-        if (
-            op.kind != "gate"
-            or op.native.is_standard_gate()
-            or len(op.qubits) > DESCRIBED_QUBITS
-        ):
-            return text
-        # Qiskit numbers the names of custom gates afresh in each process.
-        return str(matrices_as_text(self.unitaries(op)))
 
     def add_replica(self, count: int) -> dict[int, int]:
         if self.is_placed:
@@ -316,10 +281,10 @@ class QiskitFrontend(Frontend):
         return list(chain.from_iterable(steps))
 
     def assemble(self, steps: Sequence[_Step], frame: Frame) -> QuantumCircuit:
-        if frame not in self._shells:
-            self._shells[frame] = self._shell(frame)
-        shell, measurements = self._shells[frame]
-        circuit = shell.copy_empty_like()
+        if frame not in self._empty_circuits:
+            self._empty_circuits[frame] = self._empty_circuit(frame)
+        empty, measurements = self._empty_circuits[frame]
+        circuit = empty.copy_empty_like()
         # Qiskit documents `_append` as its fast path for checked instructions.
         append = circuit._append
         for item in chain(*steps, measurements):
@@ -330,27 +295,27 @@ class QiskitFrontend(Frontend):
             circuit.global_phase = sum(self._circuit.parameters)
         return circuit
 
-    def _shell(self, frame: Frame) -> tuple[QuantumCircuit, _Step]:
-        """An empty circuit with the right bits, and its measurements."""
+    def _empty_circuit(self, frame: Frame) -> tuple[QuantumCircuit, _Step]:
+        """Returns an empty circuit with the right bits, and measurements."""
         source = self._circuit
         if frame.measured is None:
             ending = [item for item in source.data if item.name == "measure"]
             return source.copy_empty_like(), ending
-        shell = QuantumCircuit(
+        empty = QuantumCircuit(
             source.qubits, name=source.name, metadata=source.metadata
         )
         for register in source.qregs:
-            shell.add_register(register)
+            empty.add_register(register)
         if max(frame.qubits) >= source.num_qubits:
-            shell.add_register(*self._replica)
-        shell._layout = source.layout  # Qiskit has no setter
+            empty.add_register(*self._replica)
+        empty._layout = source.layout  # Qiskit has no setter
         if not frame.measured:
-            return shell, []
+            return empty, []
         # Executors often read a register by name.
         name = source.cregs[0].name if len(source.cregs) == 1 else "meas"
         bits = ClassicalRegister(len(frame.measured), name)
-        shell.add_register(bits)
-        return shell, [
+        empty.add_register(bits)
+        return empty, [
             CircuitInstruction(Measure(), [self._qubits[q]], [bit])
             for q, bit in zip(frame.measured, bits)
         ]
@@ -362,23 +327,19 @@ class QiskitFrontend(Frontend):
 
 
 def _check_unitary(operation: Operation) -> None:
+    """Refuses an instruction that is not unitary, saying what it is."""
     if isinstance(operation, Gate) or operation.name in _KINDS:
         return
-    if operation.name == "measure":
-        raise ValueError(NOT_UNITARY.format("a mid-circuit measurement"))
-    if operation.name in ("reset", "initialize"):
-        raise ValueError(
-            NOT_UNITARY.format(
-                "a reset, or an `initialize`, of a qubit that is in use"
-            )
-        )
-    if getattr(operation, "blocks", None) or operation.name.endswith("_loop"):
-        what = (
-            f"the control flow '{operation.name}', which is decided as it runs"
-        )
-        raise ValueError(NOT_UNITARY.format(what))
-    if getattr(operation, "definition", None) is None:
-        what = f"the non-unitary instruction '{operation.name}'"
-        raise ValueError(NOT_UNITARY.format(what))
-    for item in operation.definition.data:
-        _check_unitary(item.operation)
+    if (name := operation.name) == "measure":
+        what = "a mid-circuit measurement"
+    elif name in ("reset", "initialize"):
+        what = "a reset, or an `initialize`, of a qubit that is in use"
+    elif getattr(operation, "blocks", None) or name.endswith("_loop"):
+        what = f"the control flow '{name}', which is decided as it runs"
+    elif getattr(operation, "definition", None) is None:
+        what = f"the non-unitary instruction '{name}'"
+    else:
+        for item in operation.definition.data:
+            _check_unitary(item.operation)
+        return
+    raise ValueError(NOT_UNITARY.format(what))

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Writes added and inverted gates in a Qiskit circuit's own gate set."""
+"""Writes added and inverted gates in a Qiskit circuit's own gate set.
+
+``qiskit_frontend`` calls this, so that a circuit which was compiled for a
+device still runs there once it is folded, twirled and measured.
+"""
 
 import itertools
 from contextlib import suppress
@@ -14,7 +18,6 @@ from qiskit.circuit.exceptions import CircuitError
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import OneQubitEulerDecomposer, TwoQubitBasisDecomposer
 
-from ..data.common import Matrix
 from .frontend import NoInverse, undoes
 from .qiskit_names import STANDARD, is_from_library, misnamed, unitaries
 
@@ -65,6 +68,10 @@ class GateSet:
         single: The names of its one-qubit gates.
         double: The names of its larger gates.
         placed: Whether it has a layout.
+
+    Attributes:
+        basis: Qiskit's name for the Euler basis of its one-qubit gates, or
+            ``None`` if it does not look compiled.
     """
 
     def __init__(
@@ -96,7 +103,7 @@ class GateSet:
             )
 
     def write(self, gate: cirq.Gate) -> GateList:
-        """One of our gates."""
+        """Writes a one-qubit Cirq gate, or one of ``_NAMED``, in this set."""
         named = _NAMED.get(gate)
         if named is not None and (
             self.basis is None
@@ -111,15 +118,12 @@ class GateSet:
                 return [(rotation, (0,))]
         # Gates that a reference run calibrates must be equally noisy at any
         # angle.
-        return self.synthesize(cirq.unitary(gate), simplify=named is not None)
-
-    def synthesize(self, matrix: Matrix, simplify: bool = True) -> GateList:
-        """Any one-qubit unitary."""
         decomposer = OneQubitEulerDecomposer(self.basis or "U")
-        return _recipe(decomposer(matrix, simplify=simplify))
+        is_named = named is not None
+        return _gate_list(decomposer(cirq.unitary(gate), simplify=is_named))
 
     def entangle(self, native: Gate) -> GateList:
-        """A CZ from the two-qubit gate that the device has on this pair."""
+        """Writes a CZ with the two-qubit gate that a device has there."""
         if native.name == "cz":
             return [(native, (0, 1))]
         if native.name == "cx":
@@ -130,10 +134,13 @@ class GateSet:
         decomposer = TwoQubitBasisDecomposer(
             native, euler_basis=self.basis or "U", pulse_optimize=False
         )
-        return _recipe(decomposer(library.CZGate().to_matrix()))
+        return _gate_list(decomposer(library.CZGate().to_matrix()))
 
     def invert(self, gate: Gate) -> GateList:
-        """The inverse, from the gate itself where a device would lack it."""
+        """Returns Qiskit's inverse, or the gate between Paulis if need be.
+
+        The second serves where a device would lack the first.
+        """
         positions = tuple(range(gate.num_qubits))
         try:
             inverse = gate.inverse()
@@ -153,9 +160,10 @@ class GateSet:
         return [(inverse, positions)]
 
     def invert_checked(self, gate: Gate) -> GateList:
-        """The inverse with the gate's label, on which noise may be keyed.
+        """Returns a correct inverse, with the gate's label.
 
-        Only the ``inverse()`` of Qiskit's own gates is taken on trust.
+        Noise may be keyed on the label. Only the ``inverse()`` of Qiskit's own
+        gates is taken on trust.
         """
         is_qiskits = is_from_library(gate)
         prepare_and_measure = (
@@ -168,7 +176,7 @@ class GateSet:
         return prepare_and_measure
 
     def _invert_custom(self, gate: Gate) -> GateList:
-        """Prefers the gate itself, since a target knows no other name."""
+        """Inverts a user's gate, by itself if possible: a target knows it."""
         if not (matrices := unitaries(gate)):
             return self.invert(gate)
         positions = tuple(range(gate.num_qubits))
@@ -193,7 +201,7 @@ class GateSet:
         return [(library.UnitaryGate(Operator(gate).adjoint()), positions)]
 
     def _between_paulis(self, gate: Gate) -> GateList:
-        """The gate between two Paulis that invert it; empty if none do."""
+        """Returns the gate between Paulis that invert it, or no gates."""
         positions = tuple(range(gate.num_qubits))
         for pauli, position in itertools.product((cirq.Z, cirq.X), positions):
             if _inverts(gate, pauli, position):
@@ -203,6 +211,7 @@ class GateSet:
 
 
 def _inverts(gate: Gate, pauli: cirq.Gate, position: int) -> bool:
+    """Tells whether a Pauli before and after it, on one qubit, inverts it."""
     factors = [
         cirq.unitary(pauli if i == position else cirq.I)
         for i in range(gate.num_qubits)
@@ -214,7 +223,7 @@ def _inverts(gate: Gate, pauli: cirq.Gate, position: int) -> bool:
     )
 
 
-def _recipe(circuit: QuantumCircuit) -> GateList:
+def _gate_list(circuit: QuantumCircuit) -> GateList:
     return [
         (item.operation, tuple(circuit.find_bit(q).index for q in item.qubits))
         for item in circuit.data

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Chooses the adapter for a circuit."""
+"""Checks the user's circuit, and chooses the ``Frontend`` for its framework.
+
+Every run starts here, from ``planning.request``. Qiskit is imported only if
+the circuit is Qiskit's.
+"""
 
 import sys
 

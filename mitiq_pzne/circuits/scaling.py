@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Scaled copies of a circuit, and the scale that they really have."""
+"""Makes the noise-scaled copies of a circuit, and finds their true scales.
+
+The planner calls this with the user's ``scale_noise``. A random scaling gives
+several *variants* at one scale factor, over which the run averages.
+"""
 
 import inspect
 import random
@@ -36,7 +40,18 @@ def scaled_variants(
     factor: float,
     rng: np.random.Generator,
 ) -> list[Layers]:
-    """One scaled circuit, or a sample of them if the scaling is random."""
+    """Scales a circuit once, or many times if the scaling is random.
+
+    Args:
+        frontend: The adapter of the user's circuit.
+        layers: That circuit, or some of its light cones.
+        scale_noise: The user's scaling function.
+        factor: The scale factor.
+        rng: Seeds each call of the function.
+
+    Returns:
+        One variant, or up to ``VARIANTS`` of them.
+    """
     if not any(layers):
         return [layers]
     function = unwrap(scale_noise)
@@ -73,12 +88,19 @@ def obtained_scales(
     qubits: Collection[int],
     folding: bool,
 ) -> tuple[float, ...]:
-    """How many times longer the circuit became at each scale, on ``qubits``.
+    """Computes how many times longer the circuit became at each scale.
 
     Only kinds of gate that the scaling touches are counted, so that folding
-    just the two-qubit gates three times is scale 3. A function that adds no
-    gate, such as one that stretches pulses, is taken at its word unless it is
-    ``folding``.
+    just the two-qubit gates once is scale 3.
+
+    Args:
+        layers: The circuit before scaling.
+        variants: Its scaled copies, for each scale factor.
+        nominal: The scale factors that were asked for.
+        qubits: Those of the light cone whose gates are counted.
+        folding: Whether the function is known to work by adding gates. Any
+            other that adds none, as one that stretches pulses, is taken at its
+            word.
     """
 
     def count(circuit: Layers) -> Counter[int]:
@@ -103,6 +125,7 @@ def obtained_scales(
 
 
 def _takes_seed(scale_noise: ScaleNoise) -> bool:
+    """Tells whether the function has a ``seed`` that the user left unset."""
     try:
         parameter = inspect.signature(scale_noise).parameters.get("seed")
     except (TypeError, ValueError):

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""How large a circuit may become."""
+"""Limits how large a circuit may become.
+
+Whatever unrolls or folds a circuit calls ``check_size`` before doing the work.
+"""
 
 # A circuit of this many gates takes about a gigabyte while it is twirled.
 MAX_GATES = 2_000_000

@@ -1,17 +1,16 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Lets Mitiq fold native instructions without converting them.
+"""Lets Mitiq fold Qiskit instructions without converting them.
 
-Mitiq's round trip through QASM reorders registers, rewrites gates and drops
-layouts. Folding only repeats and inverts gates, so opaque stand-ins will do.
+``qiskit_frontend`` calls this. Mitiq's round trip through QASM reorders
+registers, rewrites gates and drops layouts. Folding only repeats and inverts
+gates, so a *skeleton* will do: a Cirq circuit of opaque stand-ins.
 """
-
-from collections.abc import Callable
 
 import cirq
 
-from .frontend import Layers, Native, Op, ScaleNoise, side_by_side
+from .frontend import Frontend, Layers, Native, Op, ScaleNoise, side_by_side
 
 # Mitiq's `fidelities` and `exclude` options look gates up by these.
 _ALIASES = {
@@ -61,31 +60,22 @@ class _StandIn(cirq.Gate):
 
 
 def scale_skeleton(
-    layers: Layers,
-    scale_noise: ScaleNoise,
-    factor: float,
-    invert: Callable[[Op], list[Op]],
-    adopt: Callable[[cirq.Gate, tuple[int, ...]], list[Op]],
+    frontend: Frontend, layers: Layers, scale_noise: ScaleNoise, factor: float
 ) -> Layers:
     """Scales a Cirq skeleton of ``layers``, and maps the outcome back."""
-    skeleton = cirq.Circuit.from_moments(
-        *(
-            cirq.Moment(
-                _StandIn(op).on(*map(cirq.LineQubit, op.qubits))
-                for op in layer
-            )
-            for layer in layers
-        )
-    )
+
+    def stand_in(op: Op) -> cirq.Operation:
+        return _StandIn(op).on(*map(cirq.LineQubit, op.qubits))
 
     def restore(operation: Native) -> list[Op]:
         gate = operation.gate
         if isinstance(gate, _StandIn):
-            return invert(gate.op) if gate.inverted else [gate.op]
-        return adopt(gate, tuple(qubit.x for qubit in operation.qubits))
+            return frontend.inverse(gate.op) if gate.inverted else [gate.op]
+        return frontend.adopt(gate, tuple(q.x for q in operation.qubits))
 
+    moments = (cirq.Moment(map(stand_in, layer)) for layer in layers)
     return [
         layer
-        for moment in scale_noise(skeleton, factor)
+        for moment in scale_noise(cirq.Circuit.from_moments(*moments), factor)
         for layer in side_by_side(map(restore, moment))
     ]

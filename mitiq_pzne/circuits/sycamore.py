@@ -1,9 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The inverse of Google's Sycamore gate, from gates that its devices have.
+"""Inverts Google's Sycamore gate with gates that its devices have.
 
-They have the inverse of each of their other gates.
+``cirq_frontend`` calls this when it folds. Those devices have the inverse of
+each of their other gates, but not of this one.
 """
 
 import cirq
@@ -15,7 +16,7 @@ _THETA, _PHI = np.pi / 2, np.pi / 6  # its angles as an FSimGate
 
 
 def is_sycamore(op: Op, inverse: bool = False) -> bool:
-    """Whether it is that gate, or with ``inverse`` the gate that undoes it."""
+    """Tells whether it is the Sycamore gate, or if asked, its inverse."""
     gate = op.native.gate
     if not isinstance(gate, cirq.FSimGate) or cirq.is_parameterized(gate):
         return False
@@ -23,10 +24,10 @@ def is_sycamore(op: Op, inverse: bool = False) -> bool:
     return np.allclose(-angles if inverse else angles, [_THETA, _PHI])
 
 
-def undoing(op: Op) -> list[Op]:
-    """A Sycamore gate, between one-qubit gates that make it its own inverse.
+def sycamore_inverse(op: Op) -> list[Op]:
+    """Puts a Sycamore gate between one-qubit gates that invert it.
 
-    It is a swap and a controlled phase. Flipping one qubit reverses that
+    The gate is a swap and a controlled phase. Flipping one qubit reverses that
     phase, and the swap carries the flip to the other.
     """
     (a, b), (first, second) = op.native.qubits, op.qubits

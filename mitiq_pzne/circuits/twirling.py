@@ -1,106 +1,113 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Pauli twirling of two-qubit gates, drawn in bulk."""
+"""Pauli-twirls two-qubit gates, drawing many instances of a circuit quickly.
 
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+Twirling turns any gate error into the Pauli channel that the paper assumes in
+Eq. (11). The planner makes a ``Template`` of each folded circuit, and draws
+one instance from it for each task.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import chain
 
 import cirq
 import numpy as np
-from mitiq.pt.pt import CNOT_twirling_gates, CZ_twirling_gates
 
-from ..data.common import Matrix
-from ..data.paulis import pauli_matrices
-from .frontend import CACHED_GATES, Frontend, Layers, Native, Op
+from ..data.common import Matrix, Numbers
+from ..data.paulis import (
+    pauli_coefficients,
+    pauli_matrices,
+    pauli_transfer_matrix,
+)
+from .frontend import (
+    Frontend,
+    Layers,
+    Native,
+    Op,
+    cached_by_matrix,
+)
 
 # With I, X, Y, Z as 0 to 3, a product of Paulis is their XOR, up to phase.
 _GATES = (cirq.I, cirq.X, cirq.Y, cirq.Z)
-_PAIRS = pauli_matrices(2)
-_MITIQ = [
-    (cirq.unitary(cirq.CNOT), CNOT_twirling_gates),
-    (cirq.unitary(cirq.CZ), CZ_twirling_gates),
-]
 # Layers of Paulis kept for each set of qubits: all of them, up to four qubits.
 _CACHED_STEPS = 256
 _PAULIS = len(_GATES)
 # A gate has at most one twirl for each Pauli on two qubits, and each twirl has
 # a Pauli before and after it on each qubit.
 _ROWS, _SLOTS = _PAULIS**2, 4
-_SAME_GATE, _NO_OVERLAP = 1e-12, 1e-9  # rounding, in double precision
+_NO_OVERLAP = 1e-9  # rounding, in double precision
 # A slot's source that stands for no Pauli.
 _NONE = -1
 
+# Each row is a Pauli on each qubit before a gate, and then on each after it.
 TwirlSets = tuple[tuple[int, ...], ...]
+# The slots between two layers: the position of their step in the circuit,
+# their span among all slots, their qubits, and the steps made so far.
+_Gap = tuple[int, slice, tuple[int, ...], dict[bytes, Native]]
 
 
 def twirl_sets(unitaries: Sequence[Matrix]) -> TwirlSets:
-    """The Paulis (before, before, after, after) that leave a gate alone.
+    """Finds the Paulis around a two-qubit gate that leave it as it is.
 
-    A Clifford gate has 16, and a rotation has those that commute with it.
+    A Clifford gate has 16 sets, and a rotation has those that commute with it.
+
+    Args:
+        unitaries: The gate's matrices, from ``Frontend.unitaries``.
     """
-    found = [
-        set(_twirling(np.asarray(u, complex).tobytes())) for u in unitaries
-    ]
-    return tuple(sorted(set.intersection(*found))) if found else ()
-
-
-@lru_cache(maxsize=CACHED_GATES)
-def _twirling(matrix: bytes) -> TwirlSets:
-    unitary = np.frombuffer(matrix, complex).reshape(_PAIRS[0].shape)
-    for known, rows in _MITIQ:
-        if abs(unitary - known).max() < _SAME_GATE:
-            return tuple(tuple(map(_GATES.index, row)) for row in rows)
-    return _pauli_pairs(unitary @ _PAIRS @ unitary.conj().T)
+    return _common_sets(_twirling, unitaries)
 
 
 def inverting_sets(unitaries: Sequence[Matrix]) -> TwirlSets:
-    """Each set of Paulis, as in ``twirl_sets``, that inverts a gate."""
-    found = [
-        set(_inverting(np.asarray(u, complex).tobytes())) for u in unitaries
-    ]
+    """Finds the Paulis around a two-qubit gate that make it its inverse."""
+    return _common_sets(_inverting, unitaries)
+
+
+def _common_sets(
+    find: Callable[[Matrix], set[tuple[int, ...]]], unitaries: Sequence[Matrix]
+) -> TwirlSets:
+    found = list(map(find, unitaries))
     return tuple(sorted(set.intersection(*found))) if found else ()
 
 
-@lru_cache(maxsize=CACHED_GATES)
-def _inverting(matrix: bytes) -> TwirlSets:
-    inverse = np.frombuffer(matrix, complex).reshape(_PAIRS[0].shape).conj().T
-    return _pauli_pairs(inverse @ _PAIRS @ inverse)
+@cached_by_matrix
+def _twirling(unitary: Matrix) -> set[tuple[int, ...]]:
+    return _pauli_pairs(pauli_transfer_matrix([unitary]).T)
 
 
-def _pauli_pairs(images: Matrix) -> TwirlSets:
-    """Each Pauli whose image is a Pauli too, followed by that image."""
-    overlaps = abs(np.einsum("pij,qji->pq", images, _PAIRS)) / len(images[0])
-    # The other overlaps are linear in a small angle, so they test sharply.
-    second = np.sort(overlaps, axis=1)[:, -2]
-    return tuple(
-        (*divmod(int(p), _PAULIS), *divmod(int(overlaps[p].argmax()), _PAULIS))
-        for p in np.flatnonzero(second < _NO_OVERLAP)
-    )
+@cached_by_matrix
+def _inverting(unitary: Matrix) -> set[tuple[int, ...]]:
+    # Q·U·P is U† if Q is U†·P·U†.
+    inverse = unitary.conj().T
+    images = inverse @ pauli_matrices(2) @ inverse
+    return _pauli_pairs(pauli_coefficients(images))
 
 
-class _Gap(NamedTuple):
-    """The slots between two layers.
+def _pauli_pairs(images: Numbers) -> set[tuple[int, ...]]:
+    """Pairs each Pauli with its image, where that is a single Pauli too.
 
-    Attributes:
-        position: Which step of the circuit they make.
-        span: Where they are among all slots.
-        options: For each slot, the instructions of I, X, Y and Z.
-        cache: The steps made so far, by their Paulis.
+    Args:
+        images: The Pauli coefficients of each Pauli's image, as 16 × 16.
     """
-
-    position: int
-    span: slice
-    options: list[list[list[Op]]]
-    cache: dict[bytes, Native]
+    sizes = np.abs(images)
+    # The second largest is linear in a small angle, so it tests sharply.
+    is_single = np.sort(sizes, axis=1)[:, -2] < _NO_OVERLAP
+    return {
+        (*divmod(int(p), _PAULIS), *divmod(int(sizes[p].argmax()), _PAULIS))
+        for p in np.flatnonzero(is_single)
+    }
 
 
 class Template:
     """A circuit with a slot for a Pauli on each side of its two-qubit gates.
 
     Neighbouring slots are one slot, and every instance has the same layers, so
-    executors that add noise for each gate or moment see as little as possible.
+    executors that add noise for each gate or moment add as little as possible.
+
+    Args:
+        frontend: Writes the steps.
+        layers: The circuit, after folding.
+        twirl: False leaves only the Paulis that invert a gate for an echo.
 
     Attributes:
         untwirled: Names of the multi-qubit gates that get no twirl.
@@ -118,21 +125,19 @@ class Template:
         self._sources = np.array(sources, dtype=int).reshape(-1, 2).T
         self._steps: list[Native] = []
         self._gaps: list[_Gap] = []
-        options = {
+        # The instructions of I, X, Y and Z on each qubit.
+        self._paulis = {
             q: [[], *(frontend.adopt(p, (q,)) for p in _GATES[1:])]
             for q in set().union(*gaps)
         }
-        # Gaps on the same qubits share their options and their cache.
-        shared: dict[tuple[int, ...], _Gap] = {}
+        # Gaps on the same qubits share the steps that were made for them.
+        caches: dict[tuple[int, ...], dict[bytes, Native]] = {}
         start = 0
         for depth, slots in enumerate(gaps):
             if qubits := tuple(slots):
-                position = len(self._steps)
                 span = slice(start, start := start + len(slots))
-                if qubits not in shared:
-                    choices = [options[q] for q in qubits]
-                    shared[qubits] = _Gap(position, span, choices, {})
-                self._gaps.append(_Gap(position, span, *shared[qubits][2:]))
+                cache = caches.setdefault(qubits, {})
+                self._gaps.append((len(self._steps), span, qubits, cache))
                 self._steps.append(None)
             if depth < len(layers):
                 self._steps.append(frontend.step(layers[depth], protect=True))
@@ -157,11 +162,9 @@ class Template:
             for op in layer:
                 if id(op) not in number_by_op:
                     sets = self._sets_for(op, twirl)
-                    number_by_op[id(op)] = (
+                    if sets:
                         numbers.setdefault(sets, len(numbers))
-                        if sets
-                        else None
-                    )
+                    number_by_op[id(op)] = numbers.get(sets)
                 number = number_by_op[id(op)]
                 for side, qubit in enumerate(op.qubits):
                     gap, after = waiting.pop(qubit, (0, _NONE))
@@ -176,13 +179,12 @@ class Template:
         for qubit, (gap, after) in waiting.items():
             gaps[gap][qubit] = after, _NONE
         found = [sets * (_ROWS // len(sets)) for sets in numbers]
-        self._twirls = np.array(found, dtype=np.uint8).reshape(
-            -1, _ROWS, _SLOTS
-        )
+        self._twirls = np.array(found, np.uint8).reshape(-1, _ROWS, _SLOTS)
         self._chosen = np.array(chosen, dtype=int)
         return gaps
 
     def _sets_for(self, op: Op, twirl: bool) -> TwirlSets:
+        """Returns the sets to draw from, and notes a gate that has too few."""
         if op.kind != "gate" or len(op.qubits) < 2:
             return ()
         if op.inverted:
@@ -202,21 +204,17 @@ class Template:
         return bool((self._twirls != self._twirls[:, :1]).any())
 
     def draw(self, rng: np.random.Generator) -> list[Native]:
-        """The steps of one twirled instance."""
+        """Returns the steps of one randomly twirled instance."""
         rows = rng.integers(_ROWS, size=len(self._chosen))
         paulis = self._twirls[self._chosen, rows]
         paulis = np.append(paulis, np.uint8(0))  # the identity, at `_NONE`
         codes = (paulis[self._sources[0]] ^ paulis[self._sources[1]]).tobytes()
         steps = self._steps.copy()
-        for position, span, options, cache in self._gaps:
+        for position, span, qubits, cache in self._gaps:
             key = codes[span]
             if (step := cache.get(key)) is None:
-                ops = [
-                    op
-                    for choice, code in zip(options, key)
-                    for op in choice[code]
-                ]
-                step = self._frontend.step(ops)
+                parts = [self._paulis[q][p] for q, p in zip(qubits, key)]
+                step = self._frontend.step(chain.from_iterable(parts))
                 if len(cache) < _CACHED_STEPS:
                     cache[key] = step
             steps[position] = step

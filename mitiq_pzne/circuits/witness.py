@@ -18,14 +18,20 @@ from scipy.linalg import eigvals
 
 from ..data.common import Matrix
 from ..data.tasks import WITNESS_REPEATS
-from .frontend import Frontend, Layers, Op, gates, side_by_side
+from .frontend import (
+    MATRIX_TOLERANCE,
+    Frontend,
+    Layers,
+    Op,
+    gates,
+    side_by_side,
+)
 
 # The eigenstates of Z, X and Y, which Clifford gates prepare.
 _EIGENSTATES = [
     np.array(state) / np.linalg.norm(state)
     for state in ((1, 0), (0, 1), (1, 1), (1, -1), (1, 1j), (1, -1j))
 ]
-_ROUNDING = 1e-6  # of a matrix in single precision
 
 _Pair = tuple[Matrix, Matrix]  # the state of each of a gate's two qubits
 
@@ -54,11 +60,11 @@ def _chain(frontend: Frontend, op: Op, matrix: Matrix) -> Iterator[Op]:
     zeros = _EIGENSTATES[0], _EIGENSTATES[0]
     state = zeros
     for before in islice(cycle(_unentangled(matrix)), WITNESS_REPEATS):
-        yield from _turns(frontend, op, state, before)
+        yield from _rotations(frontend, op, state, before)
         yield op
         left, _, right = np.linalg.svd(_amplitudes(matrix, before))
         state = left[:, 0], right[0]
-    yield from _turns(frontend, op, state, zeros)
+    yield from _rotations(frontend, op, state, zeros)
 
 
 def _amplitudes(matrix: Matrix, state: _Pair) -> Matrix:
@@ -74,7 +80,7 @@ def _unentangled(matrix: Matrix) -> Iterator[_Pair]:
     """
     is_found = False
     for state in product(_EIGENSTATES, _EIGENSTATES):
-        if abs(np.linalg.det(_amplitudes(matrix, state))) < _ROUNDING:
+        if abs(np.linalg.det(_amplitudes(matrix, state))) < MATRIX_TOLERANCE:
             is_found = True
             yield state
     if not is_found:
@@ -85,14 +91,14 @@ def _unentangled(matrix: Matrix) -> Iterator[_Pair]:
             yield zero, (zero + root * one) / np.hypot(1, abs(root))
 
 
-def _turns(
+def _rotations(
     frontend: Frontend, op: Op, start: _Pair, end: _Pair
 ) -> Iterator[Op]:
-    """Turns each qubit of a gate from one state into another."""
+    """Yields gates that take the qubits of ``op`` between two states."""
     for qubit, old, new in zip(op.qubits, start, end):
-        turn = _preparing(new) @ _preparing(old).conj().T
-        clifford = cirq.SingleQubitCliffordGate.from_unitary(turn)
-        parts: Sequence[cirq.Gate] = [cirq.PhasedXZGate.from_matrix(turn)]
+        matrix = _preparing(new) @ _preparing(old).conj().T
+        clifford = cirq.SingleQubitCliffordGate.from_unitary(matrix)
+        parts: Sequence[cirq.Gate] = [cirq.PhasedXZGate.from_matrix(matrix)]
         if clifford is not None:
             parts = clifford.decompose_gate()
         for gate in parts:
@@ -101,6 +107,6 @@ def _turns(
 
 def _preparing(state: Matrix) -> Matrix:
     """Gives a unitary that turns |0⟩ into a state, whatever its phase."""
-    first = state[np.argmax(abs(state) > _ROUNDING)]
+    first = state[np.argmax(abs(state) > MATRIX_TOLERANCE)]
     a, b = state * abs(first) / first
     return np.array([[a, -np.conj(b)], [b, np.conj(a)]])

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import cirq
 
+from ..circuits.format1 import describe
 from ..circuits.frontend import Frontend
 from ..circuits.reading import read_circuit
 from ..data.alerts import warn
@@ -37,7 +38,7 @@ def reread(
     except ValueError:  # version 1 refused this circuit, so it saved another
         return request, identity
     layers = [
-        [(op.qubits, frontend.describe(op)) for op in layer]
+        [(op.qubits, describe(frontend, op)) for op in layer]
         for layer in frontend.layers
     ]
     if (

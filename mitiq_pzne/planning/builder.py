@@ -14,7 +14,7 @@ import numpy as np
 from mitiq.zne.scaling import insert_id_layers
 
 from ..circuits.frontend import Frame, Layers, Native, is_mitiq_folding, unwrap
-from ..circuits.light_cones import LightCone, pack
+from ..circuits.light_cones import LightCone, cone_layers, pack
 from ..circuits.mirroring import last_layers, mirrored
 from ..circuits.paths import predict_paths
 from ..circuits.scaling import obtained_scales, scaled_variants
@@ -64,9 +64,11 @@ def subcircuits(request: Request, capacity: int | None) -> list[Subcircuit]:
         whole = LightCone(set(request.qubits), set(), terms)
         found = [Subcircuit(request.frontend.layers, [whole])]
     else:
-        cutter, cones = request.cutter, request.light_cones
+        cones = request.light_cones
         blocks = [cones] if capacity == JOINED else pack(cones, capacity)
-        found = [Subcircuit(cutter.cut(block), block) for block in blocks]
+        found = [
+            Subcircuit(cone_layers(request.frontend, b), b) for b in blocks
+        ]
     for cut in found:
         check_size(sum(map(len, cut.layers)), max(request.scale_factors))
     return found

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..circuits.frontend import Frame, Frontend, ScaleNoise
 from ..circuits.identity import circuit_digest, content_digest
-from ..circuits.light_cones import Cutter, LightCone
+from ..circuits.light_cones import LightCone, light_cones
 from ..circuits.observables import read_observable
 from ..circuits.reading import read_circuit
 from ..data.alerts import recording
@@ -100,13 +100,9 @@ class Request:
         return self.scale_noise is not None and not is_constant
 
     @cached_property
-    def cutter(self) -> Cutter:
-        return Cutter(self.frontend)
-
-    @cached_property
     def light_cones(self) -> list[LightCone]:
         """The light cones of the observable's terms."""
-        return self.cutter.cones(self.terms)
+        return light_cones(self.frontend, self.terms)
 
     @property
     def terms(self) -> tuple[Term, ...]:

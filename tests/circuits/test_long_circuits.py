@@ -13,6 +13,7 @@ from support import Z0, A, B, C, cnots, never, two_qubit_gates
 
 from mitiq_pzne import AutoPurityFactory, construct_circuits, run_pzne
 from mitiq_pzne.circuits.folding import fold
+from mitiq_pzne.circuits.format1 import describe
 from mitiq_pzne.circuits.reading import read_circuit
 
 
@@ -55,7 +56,7 @@ def test_the_gates_are_those_of_mitiq(make, scale_noise, factor):
 
     def on(qubit, layers):
         ops = (op for layer in layers for op in layer if qubit in op.qubits)
-        return [(op.qubits, frontend.describe(op)) for op in ops]
+        return [(op.qubits, describe(frontend, op)) for op in ops]
 
     assert all(on(qubit, ours) == on(qubit, mitiqs) for qubit in range(3))
     if factor % 2 == 1 and not isinstance(scale_noise, partial):

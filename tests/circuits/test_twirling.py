@@ -9,10 +9,12 @@ from collections import Counter
 import cirq
 import numpy as np
 import pytest
+from mitiq.pt.pt import CNOT_twirling_gates, CZ_twirling_gates
 from scipy.stats import chisquare
 from support import Z0, A, B, C
 
 from mitiq_pzne import PurityFactory, construct_circuits
+from mitiq_pzne.circuits.twirling import twirl_sets
 from mitiq_pzne.purity import Exact
 
 PAULIS = [cirq.unitary(p) for p in (cirq.I, cirq.X, cirq.Y, cirq.Z)]
@@ -86,3 +88,13 @@ def test_each_instance_is_the_circuit_where_other_gates_come_between():
         cirq.testing.assert_allclose_up_to_global_phase(
             cirq.Circuit(ops).unitary(), circuit.unitary(), atol=1e-9
         )
+
+
+@pytest.mark.parametrize(
+    "gate, table",
+    [(cirq.CNOT, CNOT_twirling_gates), (cirq.CZ, CZ_twirling_gates)],
+)
+def test_the_twirls_are_those_of_mitiqs_tables(gate, table):
+    paulis = [cirq.I, cirq.X, cirq.Y, cirq.Z]
+    expected = sorted(tuple(map(paulis.index, row)) for row in table)
+    assert list(twirl_sets([cirq.unitary(gate)])) == expected
