@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Sums of a product kernel over all pairs of shots."""
+"""Sums a product kernel over all pairs of shots, and applies product matrices.
+
+``shadow`` gets its purities from ``overlaps``. Tomography and the simulator
+use ``transform``, to act on each qubit of a probability vector.
+"""
 
 from functools import reduce
 from math import ceil
@@ -18,7 +22,15 @@ BYTE = 8  # bits
 
 
 def transform(vectors: Array, matrices: Array) -> Array:
-    """Applies the Kronecker product of 2 × 2 ``matrices`` to each row."""
+    """Applies a Kronecker product of 2 × 2 matrices, without building it.
+
+    Args:
+        vectors: An array of rows × 2ⁿ, with qubit 0 most significant.
+        matrices: An array of n × 2 × 2.
+
+    Returns:
+        The product times each row, as rows × 2ⁿ.
+    """
     result = vectors
     groups = np.array_split(matrices, ceil(len(matrices) / _GROUP_QUBITS))
     after = vectors.shape[1]
@@ -32,33 +44,30 @@ def transform(vectors: Array, matrices: Array) -> Array:
     return result.reshape(vectors.shape)
 
 
-def prefers_histogram(width: int, circuits: int, outcomes: int) -> bool:
-    """Whether 2ⁿ bins a circuit cost less than all pairs of outcomes."""
-    if width > _MAX_HISTOGRAM_QUBITS:
-        return False
-    histogram_cost = 2**width * (2 + width / _QUBITS_A_PASS)
-    pairs_cost = 2 * circuits * outcomes**2 * ceil(width / BYTE)
-    return bool(histogram_cost < pairs_cost)
-
-
 def overlaps(packed: Bits, weights: Array, kernels: Array) -> Array:
-    """Σ w(s)·w'(s')·Π K(s_q, s'_q) for each pair of circuits of each setting.
+    """Computes Σ w(s)·w'(s')·Π K(s_q, s'_q) for each pair of circuits.
+
+    The sum is over the outcomes s and s' of two circuits with one setting, and
+    the product over the qubits. The cheaper of two methods is used.
 
     Args:
-        packed: Outcomes, as settings × circuits × outcomes × bytes.
-        weights: Their weights, as settings × circuits × outcomes.
-        kernels: K for each qubit.
+        packed: The outcomes, as settings × circuits × outcomes × bytes.
+        weights: Their weights w, as settings × circuits × outcomes.
+        kernels: K, as qubits × 2 × 2.
 
     Returns:
         An array of settings × circuits × circuits.
     """
-    if prefers_histogram(len(kernels), *weights.shape[1:]):
+    width, (_, circuits, outcomes) = len(kernels), weights.shape
+    pairs_cost = 2 * circuits * outcomes**2 * ceil(width / BYTE)
+    passes = 2 + width / _QUBITS_A_PASS
+    if width <= _MAX_HISTOGRAM_QUBITS and 2**width * passes < pairs_cost:
         return by_histogram(packed, weights, kernels)
     return by_pairs(packed, weights, kernels)
 
 
 def by_histogram(packed: Bits, weights: Array, kernels: Array) -> Array:
-    """``overlaps``, in a time that grows as 2ⁿ."""
+    """Computes ``overlaps`` in a time that grows as 2ⁿ."""
     settings, circuits, _ = weights.shape
     size = 2 ** len(kernels)
     codes: Integers = packed[..., 0].astype(np.int64)
@@ -83,7 +92,7 @@ def by_histogram(packed: Bits, weights: Array, kernels: Array) -> Array:
 
 
 def by_pairs(packed: Bits, weights: Array, kernels: Array) -> Array:
-    """``overlaps``, in a time that grows as the square of the outcomes."""
+    """Computes ``overlaps`` in a time quadratic in the number of outcomes."""
     settings, circuits, outcomes = weights.shape
     padded = [*kernels, *[np.eye(2)] * (-len(kernels) % BYTE)]
     byte_kernels = [

@@ -1,7 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Readout error of independent qubits, and its correction."""
+"""Describes the readout error of independent qubits, and corrects for it.
+
+``execution`` makes a ``Readout`` from the calibration circuits or from the
+user's fidelities. The estimators score each measured bit with it, which
+inverts the readout matrix of the paper's appendix shot by shot.
+"""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,12 +26,16 @@ _MAX_DENSE_QUBITS = 10  # the constrained fit builds a matrix of 4ⁿ entries
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """A measured ±1 has the mean ``bias + contrast · ⟨Z⟩``.
+    """The calibrated readout of some qubits.
+
+    A bit that is read as ±1 has the mean (F₀ − F₁) + (F₀ + F₁ − 1)·⟨Z⟩: an
+    offset, and a gain that is called the readout's contrast.
 
     Attributes:
         qubits: Which qubit each row is.
-        fidelities: F₀ and F₁ of each.
-        errors: Their standard errors.
+        fidelities: The chances F₀ and F₁ of reading 0 and 1 correctly, as
+            qubits × 2.
+        errors: Their standard errors, in the same shape.
     """
 
     qubits: Sequence[int]
@@ -35,31 +44,47 @@ class Readout:
 
     @property
     def contrast(self) -> Array:
+        """F₀ + F₁ − 1 for each qubit."""
         return self.fidelities.sum(axis=1) - 1
 
     @property
     def scores(self) -> Array:
-        """The unbiased estimate of Z from a 0 and from a 1, for each qubit."""
+        """The unbiased estimate of Z from a 0 and from a 1: qubits × 2."""
         bias = self.fidelities[:, :1] - self.fidelities[:, 1:]
         return (np.array([1.0, -1.0]) - bias) / self.contrast[:, None]
 
     def shared_errors(
-        self, by_shift: Array, by_stretch: Array
+        self, offset_jacobian: Array, gain_jacobian: Array
     ) -> dict[Hashable, Array]:
-        """What the calibration's errors do to some statistics.
+        """Propagates the calibration's errors to some statistics.
 
         Args:
-            by_shift: Derivatives by a constant added to a qubit's scores, as
-                qubits × statistics.
-            by_stretch: Derivatives by the logarithm of a factor on them.
+            offset_jacobian: Their derivatives by a constant added to a qubit's
+                scores, as qubits × statistics.
+            gain_jacobian: Their derivatives by the logarithm of a factor on
+                those scores, in the same shape.
+
+        Returns:
+            For each qubit and bit, how far the statistics move with one
+            standard error of its fidelity.
         """
         steps = self.errors / self.contrast[:, None]
+        slopes = (
+            -offset_jacobian - gain_jacobian,
+            offset_jacobian - gain_jacobian,
+        )
         return {
-            (qubit, bit): steps[i, bit] * (sign * by_shift[i] - by_stretch[i])
+            (qubit, bit): steps[i, bit] * slopes[bit][i]
             for i, qubit in enumerate(self.qubits)
-            for bit, sign in enumerate((-1, 1))
+            for bit in (0, 1)
             if steps[i, bit]
         }
+
+
+def confusion_matrix(fidelities: Array) -> Array:
+    """Returns the chance of each reading (row) of each true bit (column)."""
+    f0, f1 = fidelities
+    return np.array([[f0, 1 - f1], [1 - f0, f1]])
 
 
 def read_fidelities(entries: object) -> Array:
@@ -112,7 +137,7 @@ def corrected_probabilities(
         )
     observed = np.zeros(2**samples.width)
     observed[[int(key, 2) for key in counts]] = list(counts.values())
-    blocks = [np.array([[f0, 1 - f1], [1 - f0, f1]]) for f0, f1 in pairs]
+    blocks = [confusion_matrix(pair) for pair in pairs]
     # For p that sum to 1, R·p − q is (R − q·1ᵀ)·p. That is homogeneous in p,
     # so one non-negative fit with a row for the sum finds its direction.
     system = reduce(np.kron, blocks) - observed[:, None] / samples.shots

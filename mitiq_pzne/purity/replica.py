@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Purity as the expectation of SWAP on two copies of the state."""
+"""Measures the purity as the expectation of SWAP on two copies of the state.
+
+That is Eq. (24) of the paper, for two copies. The planner takes the circuits
+from ``Replica``, and ``execution`` hands it their counts.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -89,40 +93,27 @@ class Replica(SettingsEstimator):
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
         builder = EstimatesBuilder(runs, terms, width, runs.scales)
-        test: type[_Bell | _Hadamard] = (
-            _Bell if self.method == "bell" else _Hadamard
-        )
-        table = runs.tables[2 * width if self.method == "bell" else 1]
-        swap = test(
-            table.where(table.role == "reference"), runs.readout.scores
-        )
-        purities, slopes = [], []
-        for scale in range(runs.scales):
-            at_scale = table.where(
-                (table.role == "purity") & (table.scale == scale)
-            )
-            scores, by_gain = swap.score(
-                at_scale, builder, builder.first + scale
-            )
-            purities.append(_mean(at_scale, scores))
-            slopes.append(by_gain)
-            builder.errors.add_block(
-                builder.first + scale, _errors(at_scale, scores)[:, None]
-            )
-        for reference, scores in swap.calibration(slopes):
-            errors = np.transpose([reference.shot_errors(s) for s in scores])
-            builder.errors.add_block(
-                builder.first, errors / reference.shots.sum()
-            )
-        return builder.finish(np.array(purities))
+        is_bell = self.method == "bell"
+        table = runs.tables[2 * width if is_bell else 1]
+        reference = table.where(table.role == "reference")
+        tables = [
+            table.where((table.role == "purity") & (table.scale == scale))
+            for scale in range(runs.scales)
+        ]
+        test = _bell_scores if is_bell else _hadamard_scores
+        scores = test(tables, reference, runs.readout.scores, builder)
+        for column, errors in enumerate(map(_errors, tables, scores)):
+            builder.errors.add_block(builder.first + column, errors[:, None])
+        return builder.finish(np.array(list(map(_mean, tables, scores))))
 
 
 def _mean(table: ShotTable, scores: Array) -> float:
+    """Averages a score over all the shots of a table."""
     return table.counts @ scores / table.shots.sum()
 
 
 def _errors(table: ShotTable, scores: Array) -> Array:
-    """Independent errors of ``_mean``: of shots, of circuits, and a floor."""
+    """Returns the errors of ``_mean``: of shots, of circuits, and a floor."""
     total = table.shots.sum()
     within = table.shot_errors(scores / total)
     expected = table.shots * _mean(table, scores)
@@ -134,6 +125,7 @@ def _errors(table: ShotTable, scores: Array) -> Array:
 
 
 def _check_gain(gains: Array) -> None:
+    """Refuses a test whose own gates leave too little signal to divide by."""
     if gains.min() < MIN_CONTRAST:
         raise ValueError(
             "On the empty circuit, the replica test's own gates keep only "
@@ -141,119 +133,129 @@ def _check_gain(gains: Array) -> None:
         )
 
 
-class _Bell:
-    """SWAP is the product over pairs of (1 + XX + YY + ZZ)/2.
+def _bell_scores(
+    tables: list[ShotTable],
+    reference: ShotTable,
+    readout: Array,
+    builder: EstimatesBuilder,
+) -> list[Array]:
+    """Scores each outcome of Bell measurements by its estimate of SWAP.
 
-    Pauli noise in the measurement damps XX, YY and ZZ of each pair by a gain.
-    Product states along the three axes measure the gains, and dividing undoes
-    them.
+    SWAP is the product over pairs of (1 + XX + YY + ZZ)/2. Pauli noise in the
+    measurement damps XX, YY and ZZ of each pair by a gain. Product states
+    along the three axes measure the gains, and dividing undoes them.
+
+    Args:
+        tables: The circuits of each scale.
+        reference: The circuits on those product states, if any were run.
+        readout: ``Readout.scores``, for the qubits and then their copies.
+        builder: Receives the errors that the gains and the readout cause.
+
+    Returns:
+        For each scale, a score for each row of its table.
     """
-
-    def __init__(self, reference: ShotTable, scores: Array) -> None:
-        self._scores = scores
-        self._width = len(scores) // 2
-        self._references = [
-            reference.where(reference.letters[:, 0] == axis)
-            for axis in (_AXES.encode() if len(reference.role) else b"")
-        ]
-        self._gains = np.ones((len(_AXES), self._width))
-        # The mean XX and ZZ readings, in the reference along each axis.
-        self._singles = np.zeros((len(_AXES), 2, self._width))
-        for axis, table in enumerate(self._references):
-            self._gains[axis] = 0
-            for rows, paulis in self._paulis(table):
-                means = table.counts[rows] @ paulis / table.shots.sum()
-                self._singles[axis] += means[::2]
-                self._gains[axis] += means[axis]
-        _check_gain(self._gains)
-
-    def _paulis(self, table: ShotTable) -> Iterator[tuple[slice, Array]]:
-        """Readings of XX, YY and ZZ, as 3 × outcomes × pairs."""
-        for start in range(0, len(table.counts), _ROWS):
-            rows = slice(start, start + _ROWS)
-            z = np.where(
-                table.bits[rows], self._scores[:, 1], self._scores[:, 0]
-            )
-            xx, zz = z[:, : self._width], z[:, self._width :]
-            yield rows, np.stack([xx, -xx * zz, zz])
-
-    def score(
-        self, table: ShotTable, builder: EstimatesBuilder, column: int
-    ) -> tuple[Array, Array]:
-        """Each outcome's estimate of the purity, and slopes by the gains."""
-        scores = np.empty(len(table.counts))
-        by_pauli = np.zeros((len(_AXES), self._width))
-        by_shift = np.zeros((2, self._width))
-        gx, gy, gz = self._gains
-        for rows, paulis in self._paulis(table):
-            halves = paulis / (2 * self._gains[:, None])
-            factors = 0.5 + halves.sum(axis=0)
-            scores[rows] = factors.prod(axis=1)
-            others = (
-                _all_but_one(factors)
-                * table.counts[rows, None]
-                / table.shots.sum()
-            )
-            by_pauli += (others * halves).sum(axis=1)
-            by_shift[0] += (others * (1 / gx - paulis[2] / gy)).sum(axis=0) / 2
-            by_shift[1] += (others * (1 / gz - paulis[0] / gy)).sum(axis=0) / 2
-        by_gain = -by_pauli / self._gains
-        if self._references:  # the gains move too, and cancel a stretch
-            by_shift += by_gain[::2] - by_gain[1] * self._singles[1, ::-1]
+    width = len(readout) // 2
+    axes = _AXES.encode() if len(reference.role) else b""
+    references = [reference.where(reference.letters[:, 0] == a) for a in axes]
+    # The mean XX, YY and ZZ of each pair, in the reference along each axis.
+    means = np.zeros((len(_AXES), len(_AXES), width))
+    for axis, table in enumerate(references):
+        for rows, paulis in _pair_paulis(table, readout):
+            means[axis] += table.counts[rows] @ paulis / table.shots.sum()
+    gains = np.einsum("aap->ap", means) if axes else np.ones(means.shape[1:])
+    _check_gain(gains)
+    all_scores, by_gains = [], []
+    for column, table in enumerate(tables, builder.first):
+        scores, by_pauli, by_offset = _swap_scores(table, readout, gains)
+        by_gain = -by_pauli / gains
+        if references:  # these gains move too, and cancel the readout's
+            by_offset += by_gain[::2] - by_gain[1] * means[1, ::-2]
         else:
-            builder.by_stretch[:, column] = (
-                by_pauli[::2] + by_pauli[1]
-            ).ravel()
-        builder.by_shift[:, column] = by_shift.ravel()
-        return scores, by_gain
+            by_reading = by_pauli[::2] + by_pauli[1]
+            builder.gain_jacobian[:, column] = by_reading.ravel()
+        builder.offset_jacobian[:, column] = by_offset.ravel()
+        all_scores.append(scores)
+        by_gains.append(by_gain)
+    for axis, table in enumerate(references):
+        slopes = np.array(by_gains)[:, axis]
+        chunks = [slopes @ p[axis].T for _, p in _pair_paulis(table, readout)]
+        _add_reference_errors(builder, table, np.hstack(chunks))
+    return all_scores
 
-    def calibration(
-        self, slopes: list[Array]
-    ) -> Iterator[tuple[ShotTable, Array]]:
-        """Each reference run, and its outcomes' influence on each purity."""
-        for axis, table in enumerate(self._references):
-            weights = np.array(slopes)[:, axis]
-            chunks = [
-                weights @ paulis[axis].T for _, paulis in self._paulis(table)
-            ]
-            yield table, np.concatenate(chunks, axis=1)
+
+def _pair_paulis(
+    table: ShotTable, readout: Array
+) -> Iterator[tuple[slice, Array]]:
+    """Yields some rows, and their XX, YY and ZZ as 3 × rows × pairs."""
+    for start in range(0, len(table.counts), _ROWS):
+        rows = slice(start, start + _ROWS)
+        z = np.where(table.bits[rows], readout[:, 1], readout[:, 0])
+        xx, zz = np.hsplit(z, 2)
+        yield rows, np.stack([xx, -xx * zz, zz])
+
+
+def _swap_scores(
+    table: ShotTable, readout: Array, gains: Array
+) -> tuple[Array, Array, Array]:
+    """Scores the Bell measurements of one scale, at known gains.
+
+    Returns:
+        Each row's score; the derivatives of their mean by the logarithm of
+        each pair's XX, YY and ZZ, as 3 × pairs; and its derivatives by an
+        offset on the XX and ZZ readings, as 2 × pairs.
+    """
+    scores = np.empty(len(table.counts))
+    by_pauli, by_offset = np.zeros(gains.shape), np.zeros(gains[:2].shape)
+    for rows, paulis in _pair_paulis(table, readout):
+        halves = paulis / (2 * gains[:, None])
+        factors = 0.5 + halves.sum(axis=0)
+        scores[rows] = factors.prod(axis=1)
+        weights = table.counts[rows, None] / table.shots.sum()
+        others = _all_but_one(factors) * weights
+        by_pauli += (others * halves).sum(axis=1)
+        # YY is −XX·ZZ, so each of those two acts through it as well.
+        slopes = 1 / gains[::2, None] - paulis[::-2] / gains[1]
+        by_offset += (others * slopes).sum(axis=1) / 2
+    return scores, by_pauli, by_offset
 
 
 def _all_but_one(factors: Array) -> Array:
-    """For each column, the product of the others, even if a factor is 0."""
+    """Multiplies all columns but each one in turn, even if a factor is 0."""
     result = np.ones_like(factors)
     result[:, 1:] = np.cumprod(factors[:, :-1], axis=1)
     result[:, :-1] *= np.cumprod(factors[:, :0:-1], axis=1)[:, ::-1]
     return result
 
 
-class _Hadamard:
-    """The ancilla's ⟨Z⟩ is the purity times the empty circuit's ⟨Z⟩."""
+def _hadamard_scores(
+    tables: list[ShotTable],
+    reference: ShotTable,
+    readout: Array,
+    builder: EstimatesBuilder,
+) -> list[Array]:
+    """Scores each outcome of the Hadamard test, as ``_bell_scores`` does.
 
-    def __init__(self, reference: ShotTable, scores: Array) -> None:
-        self._scores = scores[-1]
-        self._reference = reference if len(reference.role) else None
-        self._gain = 1.0
-        if self._reference is not None:
-            self._gain = _mean(reference, self._scores[reference.bits[:, 0]])
-        _check_gain(np.array(self._gain))
+    The ancilla's ⟨Z⟩ is the purity times a gain, which is its ⟨Z⟩ after the
+    empty circuit.
+    """
+    z, is_calibrated = readout[-1], len(reference.role) > 0
+    gain = _mean(reference, z[reference.bits[:, 0]]) if is_calibrated else 1.0
+    _check_gain(np.array(gain))
+    scores = [z[table.bits[:, 0]] / gain for table in tables]
+    purities = np.array(list(map(_mean, tables, scores)))
+    if is_calibrated:  # this gain moves too, and cancels the readout's
+        builder.offset_jacobian[-1, builder.first :] = (1 - purities) / gain
+        effects = np.outer(-purities / gain, z[reference.bits[:, 0]])
+        _add_reference_errors(builder, reference, effects)
+    else:
+        builder.offset_jacobian[-1, builder.first :] = 1
+        builder.gain_jacobian[-1, builder.first :] = purities
+    return scores
 
-    def score(
-        self, table: ShotTable, builder: EstimatesBuilder, column: int
-    ) -> tuple[Array, Array]:
-        """Each outcome's estimate of the purity, and its slope by the gain."""
-        scores = self._scores[table.bits[:, 0]] / self._gain
-        purity = _mean(table, scores)
-        if self._reference is None:
-            builder.by_shift[-1, column] = 1 / self._gain
-            builder.by_stretch[-1, column] = purity
-        else:  # the gain moves too, and cancels a stretch
-            builder.by_shift[-1, column] = (1 - purity) / self._gain
-        return scores, np.array(-purity / self._gain)
 
-    def calibration(
-        self, slopes: list[Array]
-    ) -> Iterator[tuple[ShotTable, Array]]:
-        """The reference run, and its outcomes' influence on each purity."""
-        if (table := self._reference) is not None:
-            yield table, np.outer(slopes, self._scores[table.bits[:, 0]])
+def _add_reference_errors(
+    builder: EstimatesBuilder, reference: ShotTable, effects: Array
+) -> None:
+    """Adds a reference's shot noise, from its effects as scales × rows."""
+    errors = np.transpose([reference.shot_errors(row) for row in effects])
+    builder.errors.add_block(builder.first, errors / reference.shots.sum())

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What each shot says of some terms, with the readout corrected."""
+"""Turns each shot into an unbiased estimate of some terms.
+
+Such an estimate is the shot's *score*, and has the readout corrected.
+``values`` and the estimators average the scores.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -49,11 +53,11 @@ class Scorer:
     def factors(
         self, terms: Integers, bits: Bits
     ) -> Iterator[tuple[Integers, Array]]:
-        """Goes through the terms with these indices, a few at a time.
+        """Yields the factors of some terms, a few terms at a time.
 
         Args:
-            terms: The indices.
-            bits: As qubits × shots.
+            terms: The indices of the terms.
+            bits: The outcomes, as qubits × shots.
 
         Yields:
             Some of the indices, and their factors as terms × weight × shots.
@@ -70,17 +74,20 @@ class Scorer:
     def echo_sensitivities(
         self, fractions: Array, width: int
     ) -> tuple[Array, Array]:
-        """How the logarithm of a pooled echo depends on each qubit's z.
+        """Computes how the logarithm of a pooled echo depends on readout.
 
-        A Pauli's inputs have both signs, so a shift of its readings cancels.
+        A Pauli's inputs have both signs, so an offset of its readings cancels.
+
+        Args:
+            fractions: Each term's part of the pooled echo.
+            width: The number of qubits.
 
         Returns:
-            The derivatives that ``Readout.shared_errors`` takes.
+            The derivatives by each qubit's offset and gain, as
+            ``Readout.shared_errors`` takes them.
         """
-        shift, stretch = np.zeros((2, width))
+        offset, gain = np.zeros((2, width))
         fixed = np.where(self.offsets > 0, self.slopes, 0.0)
-        np.add.at(shift, self.qubits, fractions[:, None] * fixed)
-        np.add.at(
-            stretch, self.qubits, fractions[:, None] * (1 - self.offsets)
-        )
-        return shift, stretch
+        np.add.at(offset, self.qubits, fractions[:, None] * fixed)
+        np.add.at(gain, self.qubits, fractions[:, None] * (1 - self.offsets))
+        return offset, gain

@@ -1,11 +1,16 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Purity from randomized Pauli measurements."""
+"""Measures the purity by randomized Pauli measurements (classical shadows).
+
+The planner takes the bases from ``Shadow``, and ``execution`` hands it their
+counts. ``purity_from_randomized_measurements`` serves a user's own shots.
+"""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +34,12 @@ _GROUP, _SETTINGS_FOR_GROUPS = 4, 54
 
 
 class PurityEstimate(NamedTuple):
-    """A purity and its standard error."""
+    """A measured purity, as ``estimate_purity`` returns it.
+
+    Attributes:
+        value: The unbiased estimate of Tr ρ². Shot noise can take it above 1.
+        stderr: Its standard error.
+    """
 
     value: float
     stderr: float
@@ -61,13 +71,13 @@ class Shadow(SettingsEstimator):
         if self.settings is not None:
             return self.settings
         count = int(np.clip(most, *_SETTINGS))
-        return count - count % BASES ** _stratified(count)
+        return count - count % BASES ** _cycled_qubits(count)
 
     def draw(
         self, width: int, count: int, rng: np.random.Generator
     ) -> list[str]:
         digits = rng.integers(BASES, size=(count, width))
-        fixed = min(width, _stratified(count))
+        fixed = min(width, _cycled_qubits(count))
         digits[:, :fixed] = (
             np.arange(count)[:, None] // BASES ** np.arange(fixed) % BASES
         )
@@ -79,95 +89,97 @@ class Shadow(SettingsEstimator):
         pairs = scale_pairs(runs.scales)
         builder = EstimatesBuilder(runs, terms, width, len(pairs))
         table = runs.tables[width]
-        table = table.where(table.role == "purity")
-        grid = _Grid(table, pairs)
-        scores = runs.readout.scores
-        samples = grid.samples(scores)
+        table, scores = (
+            table.where(table.role == "purity"),
+            runs.readout.scores,
+        )
+        samples = _by_setting(table, pairs, scores)
 
-        count = len(samples)
-        stratum = np.arange(count) % BASES ** min(width, _stratified(count))
+        # Settings with the same cycled bases form a stratum. The strata count
+        # alike, and only the scatter within each is an error.
+        cycled = _cycled_qubits(len(samples))
+        stratum = np.arange(len(samples)) % BASES ** min(width, cycled)
         sizes = np.bincount(stratum)[stratum, None]
-        fractions = 1 / (sizes * (stratum.max() + 1))
+        weights = 1 / (sizes * (stratum.max() + 1))
         sums = np.array([np.bincount(stratum, s) for s in samples.T]).T
-        means = sums[stratum] / sizes
-        errors = (samples - means) * fractions * np.sqrt(sizes / (sizes - 1))
+        residuals = samples - sums[stratum] / sizes
+        errors = residuals * weights * np.sqrt(sizes / (sizes - 1))
         builder.errors.add_block(builder.first, errors)
-        purities = (samples * fractions).sum(axis=0)
-        if width > _stratified(count):
-            sizes = purities.clip(2.0**-width)
-            top = int(sizes[: runs.scales].argmax())
-            expected = _error_of_bases(
-                table.where(table.scale == top), scores, sizes[top]
-            )
+        purities = (samples * weights).sum(axis=0)
+        if width > cycled:
+            clipped = purities.clip(2.0**-width)
+            top = int(clipped[: runs.scales].argmax())
+            purest = table.where(table.scale == top)
+            expected = _error_of_bases(purest, scores, clipped[top])
             unseen = max(expected**2 - errors[:, top] @ errors[:, top], 0)
-            # All scales share the bases, and so miss a like share.
-            builder.errors.add_block(
-                builder.first, np.sqrt(unseen) * sizes[None] / sizes[top]
-            )
+            # All scales share the bases, and so miss a like fraction.
+            missed = np.sqrt(unseen) * clipped[None] / clipped[top]
+            builder.errors.add_block(builder.first, missed)
         if runs.readout.errors.any():
-            # A derivative a qubit would cost n times as much. Their mean
+            # One derivative a qubit would cost n times as much. Their mean
             # serves, since the choice of bases is by far the larger error.
-            for slopes, moved in (
-                (builder.by_shift, scores + _STEP),
-                (builder.by_stretch, scores * (1 + _STEP)),
+            for jacobian, moved in (
+                (builder.offset_jacobian, scores + _STEP),
+                (builder.gain_jacobian, scores * (1 + _STEP)),
             ):
-                change = (grid.samples(moved) * fractions).sum(
-                    axis=0
-                ) - purities
-                slopes[:, builder.first :] = change / (_STEP * width)
+                new = (_by_setting(table, pairs, moved) * weights).sum(axis=0)
+                jacobian[:, builder.first :] = (new - purities) / _STEP / width
         return builder.finish(purities)
 
 
-class _Grid:
-    """Outcomes as settings × circuits × outcomes, padded with zero weights."""
+def _by_setting(table: ShotTable, pairs: Integers, scores: Array) -> Array:
+    """Estimates each purity and overlap from each setting alone.
 
-    def __init__(self, table: ShotTable, pairs: Integers) -> None:
-        order = np.lexsort((table.scale, table.draw))
-        settings = table.draw.max() + 1
-        setting, slot = np.divmod(np.argsort(order), len(order) // settings)
-        starts = np.searchsorted(table.circuit, table.circuit)
-        where = (
-            setting[table.circuit],
-            slot[table.circuit],
-            np.arange(len(starts)) - starts,
-        )
-        packed = np.packbits(table.bits, axis=1)
-        self._weights = np.zeros([axis.max() + 1 for axis in where])
-        self._weights[where] = table.counts / table.shots[table.circuit]
-        self._packed = np.zeros(
-            (*self._weights.shape, packed.shape[1]), np.uint8
-        )
-        self._packed[where] = packed
-        scale = table.scale[order[: len(order) // settings]]
-        distinct = ~np.eye(len(scale), dtype=bool)
-        masks = np.array(
-            [np.outer(scale == i, scale == j) & distinct for i, j in pairs]
-        )
-        self._masks = masks / masks.sum(axis=(1, 2), keepdims=True)
+    Only shots of different circuits are paired. That gives the purity of the
+    twirl-averaged state, free of bias from shot noise.
 
-    def samples(self, scores: Array) -> Array:
-        """Each setting's estimate of each purity and overlap."""
-        # Each of the three Paulis is measured a third of the time.
-        kernels = (1 + BASES * scores[:, :, None] * scores[:, None, :]) / 2
-        gram = overlaps(self._packed, self._weights, kernels)
-        return np.einsum("uab,kab->uk", gram, self._masks)
+    Args:
+        table: The circuits. Every setting has as many at each scale.
+        pairs: The two scales of each overlap, as pairs × 2.
+        scores: ``Readout.scores``.
+
+    Returns:
+        An array of settings × pairs.
+    """
+    order = np.lexsort((table.scale, table.draw))
+    each = len(order) // (table.draw.max() + 1)
+    setting, slot = np.divmod(np.argsort(order)[table.circuit], each)
+    starts = np.searchsorted(table.circuit, table.circuit)
+    # Outcomes go in a grid of settings × circuits × outcomes, which is padded
+    # with weights of zero.
+    where = setting, slot, np.arange(len(starts)) - starts
+    weights = np.zeros([axis.max() + 1 for axis in where])
+    weights[where] = table.counts / table.shots[table.circuit]
+    packed = np.zeros((*weights.shape, ceil(table.width / BYTE)), np.uint8)
+    packed[where] = np.packbits(table.bits, axis=1)
+    # Each of the three Paulis is measured a third of the time.
+    kernels = (1 + BASES * scores[:, :, None] * scores[:, None, :]) / 2
+    scale, distinct = table.scale[order[:each]], ~np.eye(each, dtype=bool)
+    masks = np.array([np.outer(scale == i, scale == j) for i, j in pairs])
+    masks = masks * distinct / (masks * distinct).sum((1, 2), keepdims=True)
+    return np.einsum("uab,kab->uk", overlaps(packed, weights, kernels), masks)
 
 
 def _error_of_bases(table: ShotTable, scores: Array, purity: float) -> float:
-    """The standard error that the choice of bases should give one purity.
+    """Predicts the standard error that the choice of bases gives a purity.
 
     Much of the purity can sit in a few rare bases, such as all Z for a basis
-    state. A draw that misses them gives a low purity and a low spread. Small
-    groups of qubits are sampled well, so their spreads are multiplied up,
+    state. A draw that misses them gives a low purity and a low scatter. Small
+    groups of qubits are sampled well, so their scatters are multiplied up,
     which is exact for a product of the groups.
+
+    Args:
+        table: The circuits of one scale.
+        scores: ``Readout.scores``.
+        purity: The purity that was measured there.
     """
     count = table.draw.max() + 1
-    fixed, pairs = _stratified(count), np.full((1, 2), table.scale[0])
+    fixed, pairs = _cycled_qubits(count), np.full((1, 2), table.scale[0])
 
     def mean_square(group: Sequence[int]) -> float:
-        """Of a setting's estimate for these qubits, over its squared mean."""
+        """Returns E[x²]/E[x]², for a setting's purity x of these qubits."""
         qubits = sorted(group)
-        samples = _Grid(table.select(qubits), pairs).samples(scores[qubits])
+        samples = _by_setting(table.select(qubits), pairs, scores[qubits])
         mean = max(samples.mean(), 2.0 ** -len(qubits))
         return float(1 + samples.var(ddof=1) / mean**2)
 
@@ -184,36 +196,31 @@ def _error_of_bases(table: ShotTable, scores: Array, purity: float) -> float:
 
 
 def _partners_together(table: ShotTable) -> list[int]:
-    """The qubits, in pairs whose outcomes are the most correlated."""
+    """Orders the qubits in pairs whose outcomes are the most correlated."""
     starts = np.searchsorted(table.circuit, np.arange(len(table.role)))
-    fractions = (table.counts / table.shots[table.circuit])[:, None]
-    means = np.add.reduceat(fractions * table.bits, starts)
+    weights = (table.counts / table.shots[table.circuit])[:, None]
+    means = np.add.reduceat(weights * table.bits, starts)
     centred = table.bits - means[table.circuit]
-    strengths = np.array(
-        [
-            np.square(
-                np.add.reduceat(fractions * centred * column[:, None], starts)
-            ).sum(axis=0)
-            for column in centred.T
-        ]
+    covariances = (
+        np.add.reduceat(weights * centred * column[:, None], starts)
+        for column in centred.T
     )
+    strengths = np.array([np.square(c).sum(axis=0) for c in covariances])
+    pairs = itertools.combinations(range(table.width), 2)
     order: list[int] = []
-    for pair in sorted(
-        itertools.combinations(range(table.width), 2),
-        key=lambda pair: -strengths[pair],
-    ):
+    for pair in sorted(pairs, key=lambda pair: -strengths[pair]):
         if set(pair).isdisjoint(order):
             order += pair
     return order + [q for q in range(table.width) if q not in order]
 
 
-def _stratified(count: int) -> int:
-    """On how many qubits the bases can cycle, each at least twice."""
+def _cycled_qubits(count: int) -> int:
+    """Counts the qubits whose bases ``count`` settings can cover twice."""
     return len(np.base_repr(count // 2, BASES)) - 1
 
 
 def purity_from_randomized_measurements(bits: ArrayLike) -> PurityEstimate:
-    """The purity from measurements after random local unitaries.
+    """Estimates the purity from measurements after random local unitaries.
 
     Each setting gives 2ⁿ times the mean of ``(−2)^−|s ⊕ s'|`` over pairs of
     distinct shots. The settings must be independent draws from a local
@@ -242,7 +249,7 @@ def purity_from_randomized_measurements(bits: ArrayLike) -> PurityEstimate:
 
 
 def _pack(bits: NDArray[np.generic]) -> Bits:
-    """As ``np.packbits`` on the last axis, but fast when that is short."""
+    """Does ``np.packbits`` on the last axis, but fast when that is short."""
     whole = bits.dtype.kind in "biu"
     if whole and 0 <= np.bitwise_or.reduce(bits, axis=None) <= 1:
         small = bits.astype(np.uint8, order="C", copy=False)

@@ -23,25 +23,27 @@ _DENSE_COLUMNS = 64  # up to here, a square matrix is cheaper than the rows
 
 # Errors that are kept exactly at one scale. All scales together then take
 # about 200 MB while they are sorted.
-_MOST_ENTRIES = 1_500_000
+_MAX_ENTRIES = 1_500_000
 # This many rows fix the standard error of any sum to about 4%.
-_LEAST_ROWS = 256
+_MIN_ROWS = 256
 
 # With more noisy components than this, the slopes hold that error reliably.
-_FEW = 6
+_FEW_COMPONENTS = 6
 _TINY = 1e-300  # exact data would give 0 / 0
 
 
 @dataclass(frozen=True, eq=False)
 class ShotTable:
-    """One row for each distinct outcome of each circuit, in circuit order.
+    """The shots of many circuits, with a row for each outcome of each.
+
+    The rows are in the order of the circuits.
 
     Attributes:
-        bits: The outcome of each row.
-        counts: How often it was seen.
-        circuit: Which circuit gave it.
+        bits: The outcomes, as rows × qubits.
+        counts: How often each row was seen.
+        circuit: The index of each row's circuit.
         role, scale, draw: Those of each circuit's task.
-        letters: Each circuit's setting, one ASCII code a qubit.
+        letters: The settings in ASCII codes, as circuits × qubits.
     """
 
     bits: Bits
@@ -56,7 +58,7 @@ class ShotTable:
     def stack(
         cls, tasks: Sequence[Task], results: Sequence[Samples]
     ) -> "ShotTable":
-        """The table of some tasks, which all measure as many qubits."""
+        """Joins the results of tasks that all measure as many qubits."""
         width = results[0].width
         packed = np.concatenate([r.packed for r in results])
         text = "".join(t.setting[:width].ljust(width) for t in tasks).encode()
@@ -85,11 +87,11 @@ class ShotTable:
         return self.bits @ (1 << np.arange(self.width)[::-1])
 
     def total(self, scores: Array | float) -> Array:
-        """Sums a score over the shots of each circuit."""
+        """Sums each row's score over the shots of each circuit."""
         return sum_by(self.circuit, self.counts * scores, len(self.role))
 
     def where(self, keep: Mask) -> "ShotTable":
-        """Only some circuits."""
+        """Keeps the circuits for which ``keep`` is true."""
         rows = keep[self.circuit]
         return ShotTable(
             self.bits[rows],
@@ -102,7 +104,7 @@ class ShotTable:
         )
 
     def select(self, columns: Sequence[int]) -> "ShotTable":
-        """Only some qubits."""
+        """Keeps some qubits, and merges the rows that then agree."""
         if len(columns) == self.width:
             return self
         narrow = replace(
@@ -113,15 +115,16 @@ class ShotTable:
             keys, return_index=True, return_inverse=True
         )
         counts = np.bincount(index, self.counts)
-        return replace(
-            narrow,
-            bits=narrow.bits[first],
-            counts=counts,
-            circuit=self.circuit[first],
-        )
+        bits, circuit = narrow.bits[first], self.circuit[first]
+        return replace(narrow, bits=bits, counts=counts, circuit=circuit)
 
     def shot_errors(self, scores: Array) -> Array:
-        """Each row's part in the shot noise of the sum of ``scores``."""
+        """Computes the shot noise of the sum of a score over all shots.
+
+        Returns:
+            One independent error for each row. Their squares sum to the
+            variance.
+        """
         shots = self.shots
         centred = scores - (self.total(scores) / shots)[self.circuit]
         bessel = shots / np.maximum(shots - 1, 1)
@@ -129,18 +132,29 @@ class ShotTable:
 
 
 def twirl_share(within: Array, between: Array) -> float:
-    """The factor that turns the scatter ``between`` circuits into its excess.
+    """Computes the factor that removes shot noise from between-circuit errors.
 
     Shot noise is known well from the shots. The scatter of whole circuits also
-    holds that of twirls and drift, but is known poorly, so only its excess is
-    added.
+    holds that of twirls and drift, but is known poorly, so only its excess
+    over shot noise is added.
+
+    Args:
+        within: Error components from shot noise.
+        between: Error components from the scatter of circuit means.
+
+    Returns:
+        sqrt(1 − |within|²/|between|²), or 0 if shot noise is larger.
     """
     shots, circuits = float(within @ within), float(between @ between)
     return (1 - shots / circuits) ** 0.5 if circuits > shots else 0.0
 
 
 class Errors:
-    """Collects the square root of a covariance, for ``Estimates.sampling``."""
+    """Collects the square root of a covariance, for ``Estimates.sampling``.
+
+    It is a sparse matrix E with a row for each independent source of error and
+    a column for each statistic, so that the covariance is EᵀE.
+    """
 
     def __init__(self, columns: int) -> None:
         self._columns = columns
@@ -148,7 +162,7 @@ class Errors:
         self._entries: list[tuple[Integers, Integers, Array]] = []
 
     def reserve(self, count: int) -> Integers:
-        """New rows: errors independent of all before."""
+        """Returns the indices of new rows, independent of all before."""
         self._rows += count
         return np.arange(self._rows - count, self._rows, dtype=np.int32)
 
@@ -161,13 +175,13 @@ class Errors:
         self._entries.append((rows[keep], columns[keep], errors[keep]))
 
     def add_block(self, first_column: int, errors: Array) -> None:
-        """New rows, given as rows × neighbouring columns."""
+        """Adds new rows, given as rows × neighbouring columns."""
         rows = self.reserve(len(errors))
         for offset, column in enumerate(errors.T):
             self.add(rows, first_column + offset, column)
 
     def matrix(self) -> ErrorRows:
-        """All the rows, or fewer with the same covariance."""
+        """Returns all the rows, or fewer that have the same covariance."""
         rows, columns, errors = map(np.concatenate, zip(*self._entries))
         matrix = sparse.csr_array(
             (errors, (rows, columns)), shape=(self._rows, self._columns)
@@ -180,16 +194,17 @@ class Errors:
 
 
 class OutcomeErrors:
-    """Each outcome's part in the shot noise of one scale's statistics.
+    """Collects the shot noise of one scale in a bounded amount of memory.
 
-    Where outcomes times terms are too many to keep, outcomes are added
-    together at random, with random signs. That keeps each covariance on
-    average, and each variance is kept exactly. No value is touched.
+    Each outcome has its own row of errors. Where outcomes times terms are too
+    many to keep, rows are added together at random, with random signs. That
+    keeps each covariance on average, and each variance is kept exactly. No
+    value is touched.
 
     Args:
-        errors: Where they go.
-        outcomes: How many there are.
-        columns: That of each term.
+        errors: Where the rows go.
+        outcomes: How many outcomes there are.
+        columns: The column of each term.
         entries: How many outcomes all the terms have together.
 
     Attributes:
@@ -202,8 +217,8 @@ class OutcomeErrors:
         self._errors, self._columns = errors, columns
         self.variances = np.zeros(len(columns))
         kept = outcomes
-        if entries > _MOST_ENTRIES:
-            kept = min(max(_MOST_ENTRIES // len(columns), _LEAST_ROWS), kept)
+        if entries > _MAX_ENTRIES:
+            kept = min(max(_MAX_ENTRIES // len(columns), _MIN_ROWS), kept)
         self._rows, self._is_exact = errors.reserve(kept), kept == outcomes
         if not self._is_exact:
             rng = np.random.default_rng(0)  # the same data, the same errors
@@ -214,7 +229,7 @@ class OutcomeErrors:
     def add_terms(
         self, terms: Integers, outcomes: Integers, errors: Array
     ) -> None:
-        """Takes some of them, as terms × outcomes. ``close`` must follow."""
+        """Takes some errors, as terms × outcomes. ``close`` must follow."""
         self.variances[terms] += np.einsum("to,to->t", errors, errors)
         if self._is_exact:
             self._put(terms, outcomes, errors)
@@ -232,7 +247,7 @@ class OutcomeErrors:
             del self._merged
 
     def add(self, column: int, errors: Array) -> None:
-        """Takes those of another statistic, one for each outcome."""
+        """Takes the errors of another statistic, one for each outcome."""
         if not self._is_exact:
             merged = np.bincount(self._targets, errors * self._signs)
             errors = _with_variances(merged.astype(float), errors @ errors)
@@ -247,18 +262,19 @@ class OutcomeErrors:
 
 
 def _with_variances(errors: Array, variances: Array) -> Array:
+    """Rescales the last axis of ``errors`` to these sums of squares."""
     squares = (errors**2).sum(axis=-1)
     ratios = variances / np.where(squares > 0, squares, 1)
     return errors * np.sqrt(ratios)[..., None]
 
 
 def second_order_errors(variances: Array) -> Array:
-    """Errors that the slopes of the products rᵢ·rⱼ of noisy vectors can miss.
+    """Computes the errors that first-order propagation misses in rᵢ·rⱼ.
 
-    The vectors of different scales are nearly parallel. So in combinations
-    such as |rᵢ − rⱼ|² the first-order errors cancel, and products of two
-    errors are what is left. Slopes taken at the measured vectors hold those
-    on average, but with few components, as on one qubit, they often hold
+    The noisy vectors r of different scales are nearly parallel. So in
+    combinations such as |rᵢ − rⱼ|² the first-order errors cancel, and products
+    of two errors are what is left. Slopes taken at the measured vectors hold
+    those on average, but with few components, as on one qubit, they often hold
     almost none, and the fit then trusts noise.
 
     Args:
@@ -271,5 +287,5 @@ def second_order_errors(variances: Array) -> Array:
     products = variances[left] * variances[right]
     totals = products.sum(axis=1)
     components = totals**2 / np.maximum((products**2).sum(axis=1), _TINY)
-    share = _FEW / np.maximum(components, _FEW)
+    share = _FEW_COMPONENTS / np.maximum(components, _FEW_COMPONENTS)
     return np.diag(np.sqrt(np.where(left == right, 2, 1) * totals * share))

@@ -1,11 +1,17 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Purity from every Pauli basis."""
+"""Measures the purity by state tomography, in every Pauli basis.
+
+The purity is the sum of squared Pauli expectation values in Eq. (14) of the
+paper. The planner takes the bases from ``Tomography`` and their shots from
+``best_split``, and ``execution`` hands back the counts.
+"""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,9 +28,9 @@ from .values import EstimatesBuilder
 # A pilot tries the bases if it has this many shots for each, and gives them
 # this weight beside that of its values.
 _PILOT_SHOTS, _PILOT_SHARE = 80, 0.7
-_LEAST_SHARE = 0.35  # of an even split
+_MIN_SHARE = 0.35  # of an even split
 _SPLIT_ROUNDS = 8  # the best split depends on itself, and settles this soon
-_LEAST_VARIANCE, _TINY = 1e-12, 1e-300  # outcomes may be certain
+_MIN_VARIANCE, _TINY = 1e-12, 1e-300  # outcomes may be certain
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class Tomography(SettingsEstimator):
         ]
 
     def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        """One circuit in each basis, to see how many shots each deserves."""
+        """Lists one circuit in each basis, to see what shots each needs."""
         count = 3**budget.width
         if (budget.shots or 0) < _PILOT_SHOTS * count:
             return []
@@ -70,7 +76,7 @@ class Tomography(SettingsEstimator):
         pairs = scale_pairs(runs.scales)
         builder = EstimatesBuilder(runs, terms, width, len(pairs))
         scores = _scores(runs.readout)
-        states = [_State(table, scores) for table in builder.tables]
+        states = [_PauliMeans(table, scores) for table in builder.tables]
         for scale, state in enumerate(states):
             share = None
             for index in np.flatnonzero((pairs == scale).any(axis=1)):
@@ -89,9 +95,9 @@ class Tomography(SettingsEstimator):
                     builder.circuit_rows[scale], column, between * share
                 )
                 for qubit in range(width):
-                    shift, stretch = state.readout_slopes(slopes, qubit)
-                    builder.by_shift[qubit, column] += shift
-                    builder.by_stretch[qubit, column] += stretch
+                    offset, gain = state.readout_slopes(slopes, qubit)
+                    builder.offset_jacobian[qubit, column] += offset
+                    builder.gain_jacobian[qubit, column] += gain
         if runs.scales > 1:  # a lone purity has nothing to cancel against
             variances = np.array([state.variances for state in states])
             builder.errors.add_block(
@@ -107,7 +113,11 @@ class Tomography(SettingsEstimator):
 
 
 def best_split(pilot: ShotTable, readout: Readout) -> tuple[Array, float]:
-    """How to split shots over the bases, from one circuit in each.
+    """Finds the split of shots over the bases that best fixes the purity.
+
+    Args:
+        pilot: One circuit in each basis.
+        readout: The readout calibration.
 
     Returns:
         The relative shots of each basis, in the order of ``Tomography.draw``;
@@ -116,12 +126,7 @@ def best_split(pilot: ShotTable, readout: Readout) -> tuple[Array, float]:
     scores = _scores(readout)
     order = np.argsort(pilot.draw)
     values, paulis = _pauli_values(pilot, scores)
-
-    def total(entries: Array) -> Array:
-        return sum_by(
-            paulis.ravel(), np.broadcast_to(entries, paulis.shape).ravel()
-        )
-
+    total = partial(_sum_by_pauli, paulis)
     seen = total(pilot.shots[:, None])
     means = total(pilot.shots[:, None] * values) / seen
     squares = (means**2 - 1 / seen).clip(0)  # less the shot noise
@@ -135,26 +140,31 @@ def best_split(pilot: ShotTable, readout: Readout) -> tuple[Array, float]:
         variances = np.bincount(pilot.circuit, noise) / pilot.shots
         error = float(np.sqrt(split @ variances))
         # Neyman's rule, kept from starving a basis that the pilot missed.
-        split = split * np.sqrt(variances + _LEAST_VARIANCE)
-        split = np.maximum(split / split.sum(), _LEAST_SHARE / len(split))
+        split = split * np.sqrt(variances + _MIN_VARIANCE)
+        split = np.maximum(split / split.sum(), _MIN_SHARE / len(split))
         split /= split.sum()
     return split[order], error
 
 
 def _scores(readout: Readout) -> Array:
-    """For each qubit, row 0 scores an outcome for I, and row 1 for a Pauli."""
+    """Returns each bit's score for I and for a Pauli: qubits × 2 × bits."""
     return np.stack([np.ones_like(readout.scores), readout.scores], axis=1)
 
 
 def _histograms(table: ShotTable) -> Array:
-    """The share of each outcome in each circuit."""
+    """Returns the frequency of each outcome, as circuits × 2ⁿ."""
     histograms = np.zeros((len(table.role), 2**table.width))
     histograms[table.circuit, table.codes] = table.counts
     return histograms / table.shots[:, None]
 
 
 def _pauli_values(table: ShotTable, scores: Array) -> tuple[Array, Integers]:
-    """Each circuit's ⟨P⟩ on each subset of qubits, and the index of that P."""
+    """Computes the Pauli strings that each circuit's basis measures.
+
+    Returns:
+        Their values, and their indices among all 4ⁿ strings. Both are circuits
+        × 2ⁿ, with a column for each subset of the qubits.
+    """
     width = table.width
     subsets = np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
     # X, Y and Z are the digits 1, 2 and 3 of a Pauli's index, and I is 0.
@@ -162,12 +172,26 @@ def _pauli_values(table: ShotTable, scores: Array) -> tuple[Array, Integers]:
     return transform(_histograms(table), scores), digits @ subsets.T
 
 
-class _State:
-    """Every ⟨P⟩ at one scale. Arrays are circuits × subsets of qubits."""
+def _sum_by_pauli(paulis: Integers, entries: Array) -> Array:
+    """Sums entries, as circuits × subsets, into one for each Pauli string."""
+    entries = np.broadcast_to(entries, paulis.shape)
+    return sum_by(paulis.ravel(), entries.ravel(), paulis.shape[1] ** 2)
+
+
+class _PauliMeans:
+    """The expectation value of every Pauli string at one scale.
+
+    Attributes:
+        values, paulis: What ``_pauli_values`` returns, as circuits × subsets.
+        weights: Each circuit's weight in the mean of each, in that shape.
+        means, variances: ⟨P⟩ and its variance, for all 4ⁿ strings.
+        squares: An unbiased ⟨P⟩² for each, from pairs of different circuits.
+    """
 
     def __init__(self, table: ShotTable, scores: Array) -> None:
         self._table = table
         self.values, self.paulis = _pauli_values(table, scores)
+        self._sum = partial(_sum_by_pauli, self.paulis)
         shots = table.shots[:, None]
         sums, total = self._sum(shots * self.values), self._sum(shots)
         pairs = total**2 - self._sum(shots**2)
@@ -186,14 +210,12 @@ class _State:
             self._sum(by_shots), self.means**2 - self.squares
         )
 
-    def _sum(self, entries: Array) -> Array:
-        entries = np.broadcast_to(entries, self.paulis.shape)
-        return sum_by(
-            self.paulis.ravel(), entries.ravel(), 4**self._table.width
-        )
-
     def errors(self, slopes: Array, scores: Array) -> tuple[Array, Array]:
-        """Shot noise, and scatter between circuits, of Σ slopes · values."""
+        """Returns the errors of Σ slopes · values: by row, and by circuit.
+
+        The first are its shot noise, and the second its scatter between
+        circuits.
+        """
         table = self._table
         per_shot = (
             transform(slopes, scores.transpose(0, 2, 1)) / table.shots[:, None]
@@ -204,13 +226,17 @@ class _State:
         return within, (slopes * residuals).sum(axis=1)
 
     def readout_slopes(self, slopes: Array, qubit: int) -> tuple[float, float]:
-        """How Σ slopes · values moves with a qubit's shift and stretch."""
+        """Differentiates Σ slopes · values by a qubit's offset and gain."""
         shape = (-1, 2, 2 ** (self._table.width - 1 - qubit))
         acted, values = slopes.reshape(shape)[:, 1], self.values.reshape(shape)
         return np.sum(acted * values[:, 0]), np.sum(acted * values[:, 1])
 
     def overcount(self, within: Array) -> float:
-        """The factor that takes out the noise that the slopes count twice."""
+        """Returns the factor that removes noise which slopes count twice.
+
+        Slopes that are taken at noisy means hold the products of two errors
+        twice over, which matters for a purity near its floor.
+        """
         circuits = self._sum(np.ones(1))
         variances = (self.means**2 - self.squares).clip(0)
         twice = (circuits - 2) / (circuits + 1) * 2 * variances**2

@@ -1,14 +1,18 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Expectation values of terms from bitstrings."""
+"""Estimates the expectation values of terms from bitstrings, with errors.
+
+Every estimator on counts starts an ``EstimatesBuilder``, which finds the
+values. The statistical part of a run's error bar starts here: shot noise, the
+scatter between twirled circuits, and the error of the readout calibration.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import and_
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,22 +27,32 @@ from .shots import Errors, OutcomeErrors, ShotTable, twirl_share
 
 # The error of a term that no basis gave: it can be anywhere from −1 to 1.
 UNMEASURED_ERROR = 1.0
-_LEAST_REST = 1e-9  # of the shots, where one circuit has them all
+_MIN_REST = 1e-9  # of the shots, where one circuit has them all
+# The indices of some circuits, and of the terms that each of them measures.
+_Group = tuple[Integers, Integers]
 
 
 class EstimatesBuilder:
-    """Builds the ``Estimates`` of a counts estimator.
+    """Builds the ``Estimates`` of an estimator on counts.
 
-    It fills in the values, each from every circuit whose basis measures it.
-    The estimator then fills in the purities, and their errors on the same
-    rows.
+    It finds the values itself, each from every circuit whose basis measures
+    it. The estimator then adds the errors of its purities, on the same rows
+    where they come from the same shots, and calls ``finish``.
+
+    Args:
+        runs: The shots of one light cone.
+        terms: The terms to estimate, on the cone's own qubits.
+        width: The number of those qubits.
+        purities: How many purities and overlaps the estimator will give.
 
     Attributes:
-        tables: The single-copy circuits of each scale.
-        outcome_errors: For each of those, the errors of its outcomes.
-        circuit_rows: For each of those, the error rows of its circuits.
+        errors: The independent errors, with a column for each value and then
+            for each purity.
         first: The column of the first purity.
-        by_shift, by_stretch: See ``Readout.shared_errors``.
+        tables: The single-copy circuits of each scale.
+        outcome_errors: For each scale, the shot noise of its outcomes.
+        circuit_rows: For each scale, the rows of ``errors`` for its circuits.
+        offset_jacobian, gain_jacobian: See ``Readout.shared_errors``.
     """
 
     def __init__(
@@ -50,7 +64,10 @@ class EstimatesBuilder:
         self.first = self._values.size
         self.errors = Errors(self.first + purities)
         shape = len(runs.readout.qubits), self.first + purities
-        self.by_shift, self.by_stretch = np.zeros(shape), np.zeros(shape)
+        self.offset_jacobian, self.gain_jacobian = (
+            np.zeros(shape),
+            np.zeros(shape),
+        )
         self.tables: list[ShotTable] = []
         self.outcome_errors: list[OutcomeErrors] = []
         self.circuit_rows = []
@@ -64,37 +81,45 @@ class EstimatesBuilder:
             self._values[:, scale] = self._means(at_scale, scale)
 
     def _means(self, table: ShotTable, scale: int) -> Array:
-        """Finds the terms at one scale, and all their errors."""
-        count = len(self._terms)
+        """Returns the terms' values at one scale, and adds their errors."""
+        count, scorer = len(self._terms), self._scorer
         columns = np.arange(count) * self._runs.scales + scale
         sizes = np.bincount(table.circuit, minlength=len(table.role))
-        bunches, totals = _bunches(table, self._terms), np.zeros(count)
-        for circuits, terms in bunches:
+        groups, totals = _groups(table, self._terms), np.zeros(count)
+        for circuits, terms in groups:
             totals[terms] += table.shots[circuits].sum()
-        entries = sum(sizes[c].sum() * len(terms) for c, terms in bunches)
+        entries = sum(sizes[c].sum() * len(terms) for c, terms in groups)
         within = OutcomeErrors(self.errors, sizes.sum(), columns, entries)
         self.outcome_errors.append(within)
-        found = [
-            _sums(table, sizes, bunch, self._scorer, totals, within)
-            for bunch in bunches
-        ]
+        means, others, parts = (
+            np.zeros(count),
+            np.zeros(scorer.qubits.shape),
+            [],
+        )
+        for group in groups:
+            sums, without = _sums(table, sizes, group, scorer, totals, within)
+            means[group[1]] += sums.sum(axis=1)
+            others[group[1]] += without
+            parts.append(sums.ravel())
         within.close()
         self._add_floors(columns, totals)
-        means, others = np.zeros(count), np.zeros(self._scorer.qubits.shape)
-        for (_, terms), (sums, without) in zip(bunches, found):
-            means[terms] += sums.sum(axis=1)
-            others[terms] += without
-        if bunches:
-            self._add_scatter(scale, bunches, found, means, totals)
-        places = self._scorer.qubits, columns[:, None]
-        stretch = means[:, None] - self._scorer.offsets * others
-        is_used = self._scorer.slopes != 0
-        np.add.at(self.by_shift, places, self._scorer.slopes * others)
-        np.add.at(self.by_stretch, places, np.where(is_used, stretch, 0.0))
-        return np.where(totals > 0, means - self._scorer.asymptotes, 0.0)
+        if groups:
+            self._add_scatter(
+                scale, groups, np.concatenate(parts), means, totals
+            )
+        places = scorer.qubits, columns[:, None]
+        gain = (means[:, None] - scorer.offsets * others) * (
+            scorer.slopes != 0
+        )
+        np.add.at(self.offset_jacobian, places, scorer.slopes * others)
+        np.add.at(self.gain_jacobian, places, gain)
+        return np.where(totals > 0, means - scorer.asymptotes, 0.0)
 
     def _add_floors(self, columns: Integers, totals: Array) -> None:
-        """Shots that all agree still leave room for one that does not."""
+        """Adds an error of one shot to each term, or refuses one with none.
+
+        Shots that all agree still leave room for one that does not.
+        """
         if not (totals.all() or self._runs.allow_unmeasured):
             term = self._terms[int(totals.argmin())]
             label = " ".join(f"{AXIS[p]}{q}" for q, p in term)
@@ -109,17 +134,23 @@ class EstimatesBuilder:
     def _add_scatter(
         self,
         scale: int,
-        bunches: Sequence["_Bunch"],
-        found: Sequence["_Sums"],
+        groups: Sequence[_Group],
+        sums: Array,
         means: Array,
         totals: Array,
     ) -> None:
-        """The scatter between circuits, as far as it exceeds shot noise."""
-        circuits = np.concatenate([np.tile(c, len(t)) for c, t in bunches])
-        terms = np.concatenate([np.repeat(t, len(c)) for c, t in bunches])
-        sums = np.concatenate([one.by_circuit.ravel() for one in found])
+        """Adds the scatter between circuits, where it exceeds shot noise.
+
+        Args:
+            scale: The index of the scale.
+            groups: Its circuits, and the terms that they measure.
+            sums: Each circuit's part of each term's mean, group by group.
+            means, totals: The mean score and the shots of each term.
+        """
+        circuits = np.concatenate([np.tile(c, len(t)) for c, t in groups])
+        terms = np.concatenate([np.repeat(t, len(c)) for c, t in groups])
         fractions = self.tables[scale].shots[circuits] / totals[terms]
-        leverage = np.sqrt(np.maximum(1 - fractions, _LEAST_REST))
+        leverage = np.sqrt(np.maximum(1 - fractions, _MIN_REST))
         between = (sums - means[terms] * fractions) / leverage
         within = self.outcome_errors[scale].variances
         scatter = np.bincount(terms, between**2, len(means))
@@ -129,36 +160,17 @@ class EstimatesBuilder:
         self.errors.add(self.circuit_rows[scale][circuits], columns, between)
 
     def finish(self, purities: Array) -> Estimates:
-        """The estimates, once the purities' errors are filled in."""
+        """Returns the estimates, once the purities' errors are added."""
         shared = self._runs.readout.shared_errors(
-            self.by_shift, self.by_stretch
+            self.offset_jacobian, self.gain_jacobian
         )
         return Estimates(
             self._values, purities, self._width, self.errors.matrix(), shared
         )
 
 
-class _Bunch(NamedTuple):
-    """The indices of some circuits, and of the terms that each one gives."""
-
-    circuits: Integers
-    terms: Integers
-
-
-class _Sums(NamedTuple):
-    """A bunch's parts in the means of its terms' products.
-
-    Attributes:
-        by_circuit: As terms × circuits.
-        without: With one factor left out, as terms × factors.
-    """
-
-    by_circuit: Array
-    without: Array
-
-
-def _bunches(table: ShotTable, terms: Sequence[Term]) -> list[_Bunch]:
-    """Joins the circuits whose bases give the same terms."""
+def _groups(table: ShotTable, terms: Sequence[Term]) -> list[_Group]:
+    """Groups the circuits whose bases measure the same terms."""
     letters = np.ascontiguousarray(table.letters.T)
     has = {axis: letters == ord(axis) for axis in "XYZ"}
     gives = np.empty((len(terms), len(table.role)), dtype=bool)
@@ -168,7 +180,7 @@ def _bunches(table: ShotTable, terms: Sequence[Term]) -> list[_Bunch]:
     for circuit, given in enumerate(gives.T):
         alike[np.flatnonzero(given).astype(np.int64).tobytes()].append(circuit)
     return [
-        _Bunch(np.array(circuits), np.frombuffer(given, np.int64))
+        (np.array(circuits), np.frombuffer(given, np.int64))
         for given, circuits in alike.items()
         if given
     ]
@@ -177,39 +189,48 @@ def _bunches(table: ShotTable, terms: Sequence[Term]) -> list[_Bunch]:
 def _sums(
     table: ShotTable,
     sizes: Integers,
-    bunch: _Bunch,
+    group: _Group,
     scorer: Scorer,
     totals: Array,
     errors: OutcomeErrors,
-) -> _Sums:
-    """Scores a bunch's shots, and gives their noise to ``errors``.
+) -> tuple[Array, Array]:
+    """Scores the shots of one group of circuits.
 
     Args:
-        sizes: The rows of each circuit of the table.
-        totals: The shots of each term, in all bunches.
+        table: All the circuits of one scale.
+        sizes: How many rows each of them has.
+        group: The circuits to score, and their terms.
+        scorer: Gives the factors of each score.
+        totals: The shots of each term, in all groups.
+        errors: Receives the shot noise.
+
+    Returns:
+        The group's parts of the terms' mean scores, as terms × circuits; and
+        of those means with one factor left out, as terms × factors.
     """
-    sizes, shots = sizes[bunch.circuits], table.shots[bunch.circuits]
+    circuits, measured = group
+    sizes, shots = sizes[circuits], table.shots[circuits]
     starts = sizes.cumsum() - sizes
-    skipped = np.searchsorted(table.circuit, bunch.circuits) - starts
+    skipped = np.searchsorted(table.circuit, circuits) - starts
     rows = np.repeat(skipped, sizes) + np.arange(sizes.sum())
     counts = table.counts[rows].astype(float)
     bessel = np.repeat(shots / np.maximum(shots - 1, 1), sizes)
     roots = np.sqrt(counts * bessel)
     bits = np.ascontiguousarray(table.bits[rows].T)
-    by_circuit = np.empty((len(bunch.terms), len(shots)))
-    without = np.zeros((len(bunch.terms), scorer.qubits.shape[1]))
-    for terms, factors in scorer.factors(bunch.terms, bits):
+    by_circuit = np.empty((len(measured), len(shots)))
+    without = np.zeros((len(measured), scorer.qubits.shape[1]))
+    for terms, factors in scorer.factors(measured, bits):
         products = factors.prod(axis=1)
         products /= totals[terms, None]
         weighted = products * counts
         sums = np.add.reduceat(weighted, starts, axis=1)
         products -= np.repeat(sums / shots, sizes, axis=1)
         errors.add_terms(terms, rows, products * roots)
-        places = np.searchsorted(bunch.terms, terms)
+        places = np.searchsorted(measured, terms)
         by_circuit[places] = sums
         others = np.reciprocal(factors, out=factors) @ weighted[:, :, None]
         without[places, : factors.shape[1]] = others[:, :, 0]
-    return _Sums(by_circuit, without)
+    return by_circuit, without
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ def full():
 
 
 def test_merged_errors_give_the_same_error_bar(full, monkeypatch):
-    monkeypatch.setattr(sketch, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(sketch, "_MAX_ENTRIES", 0)
     short = full.refit(AutoPurityFactory())
     assert short.expectation_values == full.expectation_values
     assert 0 < abs(short.stderr / full.stderr - 1) < 0.1
