@@ -1,10 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A noisy simulator for Qiskit circuits."""
+"""Provides ``AerExecutor``, a noisy simulator for Qiskit circuits.
+
+Users pass it as the executor. The runner calls its ``Device`` methods.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from math import ceil
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -18,8 +20,7 @@ from ..data.extras import require
 from ..data.limits import Limits
 from ..data.samples import Samples
 from ..execution.device import JobRecords
-from ..purity.kernels import BYTE
-from ..purity.readout import read_fidelities
+from ..purity.readout import confusion_matrix, read_fidelities
 from .qiskit_target import Lowering, measured_bits
 from .seeded import DEFAULT_SHOTS, ONE_QUBIT_ADVANTAGE, SeededDevice
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 # Wider circuits are slow to simulate, so light cones are packed only this far.
 _PACKED_QUBITS = 8
 _SEED_BITS = 31  # Aer's seeds are signed
+_NOT_GATES = "measure", "reset", "delay"
 
 
 class AerExecutor(SeededDevice):
@@ -129,50 +131,42 @@ class AerExecutor(SeededDevice):
 def _samples(
     data: "ExperimentResultData", circuit: "QuantumCircuit"
 ) -> Samples:
+    """Reads Aer's hexadecimal counts, with classical bit 0 as column 0."""
     if not (counts := getattr(data, "counts", None)):
         raise ValueError(
             "AerExecutor returns bitstrings, so the circuit must measure."
         )
-    size = ceil(circuit.num_clbits / BYTE)
-    packed = b"".join(
-        int(key, base=16).to_bytes(size, "little") for key in counts
-    )
-    bits = np.unpackbits(
-        np.frombuffer(packed, np.uint8).reshape(-1, size),
-        1,
-        circuit.num_clbits,
-        "little",
-    )
-    return measured_bits(
-        circuit, Samples.from_bits(bits, list(counts.values()))
-    )
+    width = circuit.num_clbits
+    by_bits = {f"{int(k, 16):0{width}b}"[::-1]: n for k, n in counts.items()}
+    return measured_bits(circuit, Samples.from_counts(by_bits))
 
 
 def depolarizing_model(
     probability: float, readout: ArrayLike | None
 ) -> "NoiseModel":
-    """The noise that ``AerExecutor`` makes of a number."""
-    noise = require("qiskit_aer.noise", "qiskit")
-    library = require("qiskit.circuit.library", "qiskit")
-    gates = library.get_standard_gate_name_mapping()
+    """Builds the noise that ``AerExecutor`` makes of a number.
+
+    Args:
+        probability: The chance of an error after a two-qubit gate.
+        readout: The fidelities (F0, F1) of every qubit, or a list by qubit.
+    """
     aer = require("qiskit_aer", "qiskit")
+    from ..circuits.qiskit_names import STANDARD
+
     known = aer.AerSimulator(method="density_matrix").operation_names
-    model = noise.NoiseModel()
-    for width, chance in (
-        (1, probability / ONE_QUBIT_ADVANTAGE),
-        (2, probability),
-    ):
-        names = [
-            n for n in known if n in gates and gates[n].num_qubits == width
-        ]
-        names = [n for n in names if n not in ("measure", "reset", "delay")]
-        if chance:
-            # Aer's parameter counts the identity among the errors.
-            error = noise.depolarizing_error(chance / (1 - 4.0**-width), width)
-            model.add_all_qubit_quantum_error(error, names)
+    gates = [
+        name for name in known if name in STANDARD and name not in _NOT_GATES
+    ]
+    model = aer.noise.NoiseModel()
+    chances = {1: probability / ONE_QUBIT_ADVANTAGE, 2: probability}
+    for width, chance in chances.items() if probability else ():
+        # Aer's parameter counts the identity among the errors.
+        error = aer.noise.depolarizing_error(chance / (1 - 4.0**-width), width)
+        names = [name for name in gates if STANDARD[name].num_qubits == width]
+        model.add_all_qubit_quantum_error(error, names)
     pairs = np.empty((0, 2)) if readout is None else read_fidelities(readout)
-    for qubit, (f0, f1) in enumerate(pairs):
-        error = noise.ReadoutError([[f0, 1 - f0], [1 - f1, f1]])
+    for qubit, pair in enumerate(pairs):
+        error = aer.noise.ReadoutError(confusion_matrix(pair).T)
         if len(pairs) == 1:
             model.add_all_qubit_readout_error(error)
         else:

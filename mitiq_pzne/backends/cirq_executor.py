@@ -1,12 +1,17 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A fast noisy simulator for Cirq circuits."""
+"""Provides ``CirqExecutor``, a fast noisy simulator for Cirq circuits.
+
+Users pass it as the executor. It adds the noise and draws the shots, and
+``simulator`` computes the probabilities.
+"""
 
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from itertools import filterfalse
 from numbers import Real
 from typing import TypeAlias
 
@@ -20,8 +25,8 @@ from ..data.limits import Limits
 from ..data.samples import Samples
 from ..execution.device import JobRecords
 from ..purity.kernels import transform
-from ..purity.readout import read_fidelities
-from .cirq_noise import ModelNoise
+from ..purity.readout import confusion_matrix, read_fidelities
+from .cirq_noise import MomentCache, with_model_noise
 from .seeded import DEFAULT_SHOTS, ONE_QUBIT_ADVANTAGE, SeededDevice
 from .simulator import MAX_QUBITS, NoiseAfter, Simulator
 
@@ -63,13 +68,13 @@ class CirqExecutor(SeededDevice):
         seed: int | None = None,
     ) -> None:
         super().__init__(shots, seed)
-        self._model: ModelNoise | None = None
+        self._model: cirq.NoiseModel | None = None
+        self._noisy_moments: MomentCache = {}
         self._noise: float | NoiseAfter | None = None
         if isinstance(noise, cirq.Gate) and noise.num_qubits() > 1:
             self._noise = partial(_after_equal_width, noise)
         elif isinstance(noise, cirq.NoiseModel | cirq.Gate):
-            model = cirq.NoiseModel.from_noise_model_like(noise)
-            self._model = ModelNoise(model)
+            self._model = cirq.NoiseModel.from_noise_model_like(noise)
         elif (
             noise is None
             or callable(noise)
@@ -100,7 +105,11 @@ class CirqExecutor(SeededDevice):
         return noise, self._readout, self._shots, self._seed
 
     def _noise_on(self, circuit: QPROGRAM) -> object:
-        """What a model or a function adds to a circuit and to its twirls."""
+        """Returns the noise on a circuit and its twirls, for a journal.
+
+        A model or a function cannot be compared as it is, so it is known by
+        what it adds.
+        """
         if not isinstance(circuit, cirq.Circuit):
             return None
         qubits = sorted(circuit.all_qubits())
@@ -111,16 +120,15 @@ class CirqExecutor(SeededDevice):
             # Noise that fails on a gate will say so if that gate is ever run.
             with suppress(Exception):
                 noisy = self._prepare(sample)
-                gates = [
-                    op
-                    for op in noisy.all_operations()
-                    if not cirq.is_measurement(op)
-                ]
+                gates = filterfalse(
+                    cirq.is_measurement, noisy.all_operations()
+                )
                 after = (self._after(op) or [] for op in gates)
                 found.append((noisy, list(cirq.flatten_to_ops(after))))
         return found
 
     def _after(self, op: cirq.Operation) -> cirq.OP_TREE | None:
+        """Returns the channels that follow an operation, if any."""
         if callable(self._noise):
             return self._noise(op)
         width = len(op.qubits)
@@ -129,8 +137,8 @@ class CirqExecutor(SeededDevice):
         chance = self._noise / (ONE_QUBIT_ADVANTAGE if width == 1 else 1)
         return _depolarize(chance, width).on(*op.qubits)
 
-    def _confusion(self, qubit: cirq.Qid) -> list[list[float]]:
-        """The chance of each reading, with a column for each true bit."""
+    def _confusion(self, qubit: cirq.Qid) -> Array:
+        """Returns the chance of each reading (row) of each bit (column)."""
         given, number = self._readout, getattr(qubit, "x", None)
         pair = None
         if isinstance(given, dict):
@@ -142,8 +150,7 @@ class CirqExecutor(SeededDevice):
                 pair = given[number]
         if pair is None:
             raise ValueError(f"`readout` has no fidelities for {qubit}.")
-        f0, f1 = pair
-        return [[f0, 1 - f1], [1 - f0, f1]]
+        return confusion_matrix(pair)
 
     def _prepare(self, circuit: QPROGRAM) -> cirq.AbstractCircuit:
         if not isinstance(circuit, cirq.AbstractCircuit):
@@ -151,7 +158,9 @@ class CirqExecutor(SeededDevice):
                 "CirqExecutor runs Cirq circuits, not a"
                 f" {type(circuit).__name__}. For Qiskit, use AerExecutor."
             )
-        return circuit if self._model is None else self._model(circuit)
+        if self._model is None:
+            return circuit
+        return with_model_noise(circuit, self._model, self._noisy_moments)
 
     def limits(self) -> Limits:
         return Limits(joined_qubits=MAX_QUBITS)
@@ -170,33 +179,26 @@ class CirqExecutor(SeededDevice):
         prepared = list(map(self._prepare, circuits))
         for positions, qubits, rows in local.simulator.run(prepared):
             if self._readout is not None:
-                rows = transform(
-                    rows, np.array(list(map(self._confusion, qubits)))
-                )
+                confusion = np.array([self._confusion(q) for q in qubits])
+                rows = transform(rows, confusion)
             rows = rows.clip(0)
             rows = rows / rows.sum(axis=1, keepdims=True)
             for position, row in zip(positions, rows):
                 by_circuit[position].append((qubits, row))
-        for position, marginals in enumerate(by_circuit):
-            yield (
-                position,
-                self._sample(marginals, shots[position] or self._shots),
-            )
+        for position, (marginals, count) in enumerate(zip(by_circuit, shots)):
+            yield position, self._sample(marginals, count or self._shots)
 
     def _sample(self, marginals: list[_Marginal], shots: int) -> Samples:
+        """Draws each independent set of qubits, and pairs shots at random."""
         columns, counts = [], None
         for qubits, probabilities in marginals:
-            tally = self._rng.multinomial(shots, probabilities)
-            outcomes = np.flatnonzero(tally)
+            drawn = self._rng.multinomial(shots, probabilities)
+            codes = np.flatnonzero(drawn)
             if len(marginals) == 1:
-                counts = tally[outcomes]
+                counts = drawn[codes]
             else:
-                outcomes = self._rng.permutation(
-                    outcomes.repeat(tally[outcomes])
-                )
-            columns.append(
-                outcomes[:, None] >> np.arange(len(qubits))[::-1] & 1
-            )
+                codes = self._rng.permutation(codes.repeat(drawn[codes]))
+            columns.append(codes[:, None] >> np.arange(len(qubits))[::-1] & 1)
         qubits = [qubit for some, _ in marginals for qubit in some]
         order = sorted(range(len(qubits)), key=qubits.__getitem__)
         return Samples.from_bits(np.hstack(columns)[:, order], counts)
@@ -205,6 +207,7 @@ class CirqExecutor(SeededDevice):
 def _after_equal_width(
     channel: cirq.Gate, op: cirq.Operation
 ) -> cirq.Operation | None:
+    """Returns the channel, if ``op`` is a gate on as many qubits."""
     fits = len(op.qubits) == channel.num_qubits() and cirq.has_unitary(op)
     return channel.on(*op.qubits) if fits else None
 

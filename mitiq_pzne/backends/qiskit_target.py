@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Fits Qiskit circuits to a backend without optimising or routing them."""
+"""Fits Qiskit circuits to a backend without optimising or routing them.
+
+``AerExecutor`` and the executors for Qiskit's primitives pass every circuit
+through here before the first job.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -23,7 +27,11 @@ _PlacedGate = tuple[str, tuple[int, ...], tuple[float, ...]]
 
 
 class Lowering:
-    """Translates only the circuits that have gates a backend lacks."""
+    """Translates circuits into a backend's gates, and caches the translator.
+
+    Calling it on circuits returns those that fit as they are, and a
+    translation of the others.
+    """
 
     def __init__(self, backend: "BackendV2") -> None:
         self._backend = backend
@@ -54,6 +62,7 @@ class Lowering:
         return [c if self._fits(c) else self._translate(c) for c in named]
 
     def _fits(self, circuit: "QuantumCircuit") -> bool:
+        """Tells whether the backend can take the circuit as it stands."""
         if self._has_couplers and circuit.layout is None:
             return False
         if not self._names.issuperset(circuit.count_ops()):

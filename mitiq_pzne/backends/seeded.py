@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A base for simulators that draw their own random numbers."""
+"""Holds what ``CirqExecutor`` and ``AerExecutor`` share as simulators."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ ONE_QUBIT_ADVANTAGE = 10
 
 
 class SeededDevice(Device):
-    """Has default shots, and a generator that no two workers share."""
+    """A simulator with default shots and a random generator of its own.
+
+    Each copy that is sent to a worker process gets an independent generator.
+    """
 
     def __init__(self, shots: int, seed: int | None) -> None:
         super().__init__()
