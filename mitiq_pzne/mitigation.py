@@ -6,7 +6,7 @@
 Every entry point that has an executor comes here.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor as Pool
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,15 +18,16 @@ from .circuits.frontend import ScaleNoise
 from .data.alerts import recording
 from .data.common import Record
 from .execution.calling import Caller, ExecutorLike
-from .execution.detection import ResultDetector
+from .execution.detection import plan_first_round
 from .execution.journal import Journal, PathLike
 from .execution.kinds import kind_for
+from .execution.pace import Progress
 from .execution.qiskit_estimator import is_estimator
-from .execution.results import AnyMeasurements
-from .execution.runner import Progress, Runner
+from .execution.records import with_warnings
+from .execution.results import AnyResults
+from .execution.runner import Runner
 from .inference.fitter import Fitter
 from .planning.builder import Builder
-from .planning.experiment import Experiment
 from .planning.request import (
     LightConeChoice,
     Measuring,
@@ -51,75 +52,83 @@ def measure(
     pool: Pool | None = None,
     progress: Progress = "auto",
     resumable: bool = True,
-) -> Iterator[AnyMeasurements]:
+) -> Iterator[AnyResults]:
     """Runs an experiment, or resumes it from its journal.
 
     No result is lost to an error, here or in the ``with`` block.
 
     Args:
-        request: The experiment.
-        executor: The user's.
+        request: The checked arguments of the call.
+        executor: The user's executor.
         purity_only: Whether no observable is needed.
         factory: The JSON form of the factory, which the journal remembers.
         journal, pool, progress: As for ``run_pzne``.
         resumable: Whether the user's call takes a ``journal``.
+
+    Yields:
+        The results of every round, ready to be estimated from.
     """
     caller = _caller_for(executor, request)
-    device = caller.device
-    with Journal(journal, request, device, resumable) as log:
+    with Journal(journal, request, caller, factory, resumable) as log:
         runner = Runner(caller, log, pool, progress)
         # These are about this call, and so are not saved with the run.
         with recording() as on_opening:
-            request = log.check_experiment(request.with_seed(log.seed))
-        if device is not None:
-            request = device.take_request(request)
-        if (experiment := log.experiment) is not None:
-            request = replace(request, scale_factors=experiment.scale_factors)
-            builder = Builder(
-                request, experiment.estimator, experiment.capacity
-            )
-            log.check_scaling(builder)
-        else:
-            detector = ResultDetector(request, caller)
-            with recording() as raised:
-                builder, experiment = detector.first_round(purity_only)
-            experiment = _with_warnings(
-                experiment, [*request.warnings, *raised]
-            )
-            if device is not None:
-                experiment = device.fit_round(request, experiment, 0)
-            log.set_experiment(builder, experiment, factory)
-            if detector.first_result is not None:
-                runner.keep_first(experiment, detector.first_result)
-        kind = kind_for(experiment)
-        while True:
-            with recording() as raised:
-                try:
-                    runner.run(builder, experiment)
-                finally:
-                    is_news = not set(raised) <= set(experiment.warnings)
-                    experiment = _with_warnings(experiment, raised)
-                    if is_news:
-                        log.set_experiment(builder, experiment, factory)
-            results = [log.results[i] for i in range(len(experiment.tasks))]
-            if experiment.final:
-                break
-            with log.judging():
-                last = Round(builder, experiment)
-                analyse = partial(kind.measurements, results=results)
-                builder, experiment = next_round(
-                    last, results, caller.limits, analyse
-                )
-            if device is not None:
-                experiment = device.fit_round(
-                    request, experiment, len(results)
-                )
-            log.set_experiment(builder, experiment, factory)
-        experiment = _with_warnings(
-            experiment, [*request.warnings, *on_opening]
+            request = log.seeded_request()
+        if caller.device is not None:
+            request = caller.device.take_request(request)
+        _run_rounds(request, caller, log, runner, purity_only)
+        with log.analysing():
+            yield log.contents.analyse([*request.warnings, *on_opening])
+
+
+def _run_rounds(
+    request: Request,
+    caller: Caller,
+    log: Journal,
+    runner: Runner,
+    purity_only: bool,
+) -> None:
+    """Plans and runs round after round, until the journal has all results."""
+
+    def record(planned: Round, start: int) -> Round:
+        """Saves a round, whose tasks begin at ``start``, before it is run."""
+        builder, experiment = planned
+        if caller.device is not None:
+            experiment = caller.device.fit_round(request, experiment, start)
+        log.set_experiment(builder, experiment)
+        return Round(builder, experiment)
+
+    if (experiment := log.contents.experiment) is not None:
+        request = replace(request, scale_factors=experiment.scale_factors)
+        builder = Builder(request, experiment.estimator, experiment.capacity)
+        log.check_scaling(builder)
+    else:
+        with recording() as raised:
+            planned, first = plan_first_round(request, caller, purity_only)
+        warned = with_warnings(
+            planned.experiment, [*request.warnings, *raised]
         )
-        with log.judging():
-            yield kind.measurements(experiment, results)
+        builder, experiment = record(Round(planned.builder, warned), 0)
+        if first is not None:
+            runner.keep_first(experiment, first)
+    while True:
+        with recording() as raised:
+            try:
+                runner.run(builder, experiment)
+            finally:
+                is_news = not set(raised) <= set(experiment.warnings)
+                experiment = with_warnings(experiment, raised)
+                log.contents.experiment = experiment
+                if is_news:
+                    log.set_experiment(builder, experiment)
+        if experiment.final:
+            return
+        results = log.contents.ordered_results()
+        analyse = partial(kind_for(experiment), results=results)
+        with log.analysing():
+            last = Round(builder, experiment)
+            planned = next_round(last, results, caller.limits, analyse)
+        builder, experiment = record(planned, len(results))
 
 
 def _caller_for(executor: ExecutorLike, request: Request) -> Caller:
@@ -132,15 +141,6 @@ def _caller_for(executor: ExecutorLike, request: Request) -> Caller:
     return Caller(EstimatorDevice(executor, request))
 
 
-def _with_warnings(
-    experiment: Experiment, raised: Iterable[str]
-) -> Experiment:
-    """Adds warnings that were raised to those that the result will hold."""
-    # The order is kept, and a text that was just raised replaces its copy.
-    warnings = {text: text for text in (*experiment.warnings, *raised)}
-    return replace(experiment, warnings=tuple(warnings.values()))
-
-
 def request_for(
     fitter: Fitter,
     circuit: QPROGRAM,
@@ -150,7 +150,12 @@ def request_for(
     options: Measuring,
     light_cone: LightConeChoice = "auto",
 ) -> Request:
-    """Checks the arguments of a run that ``fitter`` will fit."""
+    """Checks the arguments of a run that ``fitter`` will fit.
+
+    The fitter sets the scale factors, and says whether a pilot may change them
+    and whether the state's own purity is needed. The other arguments are those
+    of ``run_pzne``.
+    """
     if not callable(scale_noise):
         raise TypeError(
             "`scale_noise` must be a function of a circuit and a scale."

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Plans: the circuits of an experiment, for users who run them themselves."""
+"""Plans the circuits of an experiment, for users who run them themselves.
+
+``construct_circuits`` plans one round, and ``combine_results`` reads and fits
+its results as the loop in ``mitigation.py`` would.
+"""
 
 import copy
 from collections import Counter
@@ -12,7 +16,6 @@ from typing import (
     TYPE_CHECKING,
     Generic,
     Self,
-    TypedDict,
     Unpack,
     cast,
     overload,
@@ -25,13 +28,12 @@ from mitiq.zne.scaling import fold_gates_at_random
 from .circuits.frontend import Native, ScaleNoise
 from .data.alerts import warn
 from .data.limits import Limits, ibm_cost
-from .execution.containers import split, unwrap
-from .execution.counts import COUNTS, BitRows
+from .execution.containers import BitRows, split, unwrap
 from .execution.journal import PathLike, read_journal
-from .execution.kinds import kind_for, kind_named, read_result
-from .execution.matrices import MATRIX
+from .execution.kinds import kind_for, read_result
+from .execution.matrices import DensityMatrices
 from .execution.records import Contents, Header, decode, encode
-from .execution.results import AnyMeasurements
+from .execution.results import AnyResults
 from .execution.storage import read_file, unused_path, write_whole
 from .factories import AutoPurityFactory
 from .from_mitiq import as_factory, fill, from_json
@@ -43,6 +45,7 @@ from .planning.request import (
     Measuring,
     ObservableLike,
     ObservableList,
+    Planning,
     PurityChoice,
     ReadoutChoice,
     Seed,
@@ -111,6 +114,7 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         return builder.request.frontend.bind(circuit, self._values)
 
     def _circuits(self) -> Builder:
+        """Returns what builds the circuits, which a loaded plan lacks."""
         if self._builder is None:
             raise ValueError(
                 "A loaded plan can combine results, but holds no circuits. To"
@@ -141,7 +145,7 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         return tuple(factors[task.scale] for task in self._experiment.tasks)
 
     def bind(self, values: ParameterValues) -> Self:
-        """The same plan with the circuit's parameters set.
+        """Returns the same plan with the circuit's parameters set.
 
         Args:
             values: What ``cirq.resolve_parameters`` or Qiskit's
@@ -163,7 +167,7 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         new = b"".join(map(encode, records))
         old = read_file(path) if path.exists() else b""
         saved, _ = decode(old, str(path))
-        if saved.results or saved.job_records or saved.unmatched_results:
+        if saved.results or saved.job_records or saved.unmatched:
             raise FileExistsError(
                 f"{path} holds results. Choose another path."
             )
@@ -190,7 +194,7 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         return cls(experiment, header, None)
 
     def __str__(self) -> str:
-        """What the plan would cost, if run as it stands on an IBM device."""
+        """Says what the plan would cost, if run as it is on an IBM device."""
         cost = f"On IBM: {ibm_cost(self.shots)}"
         if None in self.shots:
             cost += ", at its default shots. Pass `shots` to set a total"
@@ -203,19 +207,10 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         return f"<Plan: {len(self)} circuits{shots}, {label}>"
 
 
-class _Options(TypedDict, total=False):
+class _Options(Planning, total=False):
     """The keyword arguments of ``construct_circuits``."""
 
     scale_factors: Sequence[float] | None
-    factory: Factory | None
-    scale_noise: ScaleNoise
-    num_to_average: int
-    purity: PurityChoice
-    twirl: bool
-    readout: ReadoutChoice
-    shots: int | None
-    seed: Seed
-    light_cone: LightConeChoice
 
 
 @overload
@@ -250,6 +245,9 @@ def construct_circuits(
     The circuits end in measurements, unless ``purity="exact"``. The arguments
     are those of ``run_pzne``; ``scale_factors`` is short for a default factory
     with them.
+
+    Returns:
+        The circuits in running order, with the shots of each in ``shots``.
     """
     if observable is None:
         raise ValueError(
@@ -275,10 +273,8 @@ def construct_circuits(
         options,
         light_cone,
     ).with_seed()
-    kind = kind_named(request.estimator.reads) if request.estimator else COUNTS
-    builder, experiment = first_round(
-        kind.name, request, Limits(), adaptive=False
-    )
+    reads = request.estimator.reads if request.estimator else "counts"
+    builder, experiment = first_round(reads, request, Limits(), adaptive=False)
     experiment = replace(
         experiment, warnings=(*request.warnings, *experiment.warnings)
     )
@@ -306,7 +302,7 @@ def combine_results(
             "`plan` must come from construct_circuits, not be a"
             f" {type(plan).__name__}."
         )
-    measured = _measurements(plan._experiment, split(results))
+    measured = _read_results(plan._experiment, split(results))
     fitting = as_factory(
         factory or from_json(plan._header.factory), has_data=True
     )
@@ -314,13 +310,10 @@ def combine_results(
     return cast(_Outcome, fill(factory or plan._factory, result))
 
 
-def _measurements(
-    experiment: Experiment, raws: list[object]
-) -> AnyMeasurements:
-    kind, asked = (
-        kind_for(experiment),
-        [task.shots for task in experiment.tasks],
-    )
+def _read_results(experiment: Experiment, raws: list[object]) -> AnyResults:
+    """Checks that the user's results fit the plan, and reads them."""
+    kind = kind_for(experiment)
+    asked = [task.shots for task in experiment.tasks]
     if len(raws) != len(asked):
         raise ValueError(
             f"The plan has {len(asked)} circuits, but there are {len(raws)}"
@@ -337,7 +330,7 @@ def _measurements(
             " has no readout calibration to show it. Give each array as"
             " BitArray.from_bool_array(array, order), or give counts."
         )
-    if not kind.recognises(raws[0]) and MATRIX.recognises(raws[0]):
+    if not kind.recognises(raws[0]) and DensityMatrices.recognises(raws[0]):
         raise ValueError(
             'Density matrices need a plan made with purity="exact".'
         )
@@ -349,7 +342,7 @@ def _measurements(
             f" Give them in the order of its circuits. {_KEPT}"
         )
     try:
-        return kind.measurements(experiment, results)
+        return kind(experiment, results)
     except ValueError as error:
         error.add_note(f"The results may also be another plan's. {_KEPT}")
         raise

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A Mitiq executor that measures the purity along with each value."""
+"""Defines a Mitiq executor that measures the purity along with each value.
+
+Users make one to give options to Mitiq's own ``execute_with_zne``. The entry
+points and the factories take it apart again with ``unwrap_executor``.
+"""
 
 from collections.abc import Sequence
 from typing import cast
@@ -12,7 +16,7 @@ from mitiq import QPROGRAM, Executor
 from .circuits.observables import refuse_list
 from .data.estimates import Expectation
 from .execution.calling import Caller, ExecutorLike
-from .inference.summary import measured_total
+from .inference.summary import mean_purities, measured_total
 from .mitigation import measure
 from .planning.request import (
     Measuring,
@@ -81,6 +85,7 @@ class PurityExecutor(Executor):
         observable: ObservableLike | None = None,
         shots: int | None = None,
     ) -> float:
+        """Measures one circuit, with no folding."""
         options = self._run_options.copy()
         options.update({"seed": self._rng, "shots": shots or options["shots"]})
         request = make_request(circuit, observable, **options)
@@ -90,16 +95,16 @@ class PurityExecutor(Executor):
         value, stderr = measured_total(cones, 0)
         result = Expectation(value + measured.constant())
         result.stderr = stderr
-        result.purity = float(np.mean([c.data.purities[0] for c in cones]))
-        errors = [cone.data.purity_errors[0] for cone in cones]
-        result.purity_stderr = float(np.linalg.norm(errors)) / len(cones)
+        purities, errors = mean_purities([cone.data for cone in cones])
+        result.purity = float(purities[0])
+        result.purity_stderr = float(errors[0])
         return result
 
 
 def unwrap_executor(
     executor: ExecutorLike, options: Measuring
 ) -> tuple[ExecutorLike, Measuring]:
-    """The executor behind a ``PurityExecutor``, and the options that hold.
+    """Returns the executor behind a ``PurityExecutor``, and the options.
 
     The wrapper's options count wherever ``options`` has the default.
     """

@@ -1,12 +1,15 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The entry points that run an executor, and the one that reads a journal."""
+"""Defines the functions that users call to run an executor or load a journal.
+
+Each checks its arguments, and hands the run to ``mitigation.py``.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import Executor as Pool
 from inspect import signature
-from typing import TypedDict, TypeVar, Unpack, overload
+from typing import TypeVar, Unpack, overload
 
 import numpy as np
 from mitiq import QPROGRAM
@@ -18,9 +21,8 @@ from .data.alerts import warn
 from .data.common import Array
 from .execution.calling import Caller, ExecutorLike
 from .execution.journal import PathLike, read_journal
-from .execution.kinds import kind_for
-from .execution.results import AnyMeasurements
-from .execution.runner import Progress
+from .execution.pace import Progress
+from .execution.results import AnyResults
 from .from_mitiq import as_factory, fill, from_json
 from .mitigation import measure, mitigate, request_for
 from .planning.request import (
@@ -28,6 +30,7 @@ from .planning.request import (
     Measuring,
     ObservableLike,
     ObservableList,
+    Planning,
     PurityChoice,
     ReadoutChoice,
     Seed,
@@ -39,18 +42,9 @@ from .report.analysis import Analysis
 from .report.result import Outcome, PZNEResult, result_of
 
 
-class Options(TypedDict, total=False):
+class Options(Planning, total=False):
     """The keyword arguments of ``run_pzne``."""
 
-    factory: Factory | None
-    scale_noise: ScaleNoise
-    num_to_average: int
-    purity: PurityChoice
-    twirl: bool
-    readout: ReadoutChoice
-    shots: int | None
-    seed: Seed
-    light_cone: LightConeChoice
     journal: PathLike | None
     progress: Progress
     pool: Pool | None
@@ -226,7 +220,7 @@ def mitigate_executor(
     observable: ObservableLike | ObservableList | None = None,
     **options: Unpack[Options],
 ) -> Callable[..., object]:
-    """An executor that returns mitigated values, for one circuit or a list.
+    """Makes an executor of mitigated values, for one circuit or a list.
 
     Args:
         executor: Runs circuits, as for ``run_pzne``.
@@ -268,7 +262,7 @@ def pzne_decorator(
     observable: ObservableLike | ObservableList | None = None,
     **options: Unpack[Options],
 ) -> Callable[[ExecutorLike], Callable[..., object]]:
-    """A decorator for ``mitigate_executor``: ``@pzne_decorator(obs)``."""
+    """Applies ``mitigate_executor`` as in ``@pzne_decorator(observable)``."""
     framework = type(observable).__module__.partition(".")[0]
     if callable(observable) and framework not in ("cirq", "qiskit"):
         raise TypeError(
@@ -312,7 +306,8 @@ def estimate_purity(
         return _purity(measured)
 
 
-def _purity(measured: AnyMeasurements) -> PurityEstimate:
+def _purity(measured: AnyResults) -> PurityEstimate:
+    """Estimates the purity of a run at one scale, and raises its warnings."""
     data = measured.by_cone()[0].data
     for warning in (*measured.warnings(), *data.warnings):
         warn(warning)
@@ -356,8 +351,7 @@ def load_journal(
             f" of {'' if experiment.final else 'at least '}{tasks}. Repeat the"
             " call that wrote it, to resume."
         )
-    ordered = [results[index] for index in range(tasks)]
-    measured = kind_for(experiment).measurements(experiment, ordered)
+    measured = contents.analyse()
     is_purity = header.factory is None and not experiment.observable.terms
     if is_purity and len(experiment.scale_factors) == 1:
         if factory is not None:

@@ -215,6 +215,7 @@ class EstimatorDevice(PrimitiveDevice[float]):
         )
 
     def _too_few(self, total: int, needed: int) -> ValueError:
+        """Builds the refusal of a total that is below the ``needed`` one."""
         least = self._shot_load(1)
         return ValueError(
             f"shots={total} is too few for this Estimator. It runs each"
@@ -226,6 +227,7 @@ class EstimatorDevice(PrimitiveDevice[float]):
         )
 
     def _check_mitigation(self) -> None:
+        """Refuses an Estimator that extrapolates or cancels noise itself."""
         if mitigates_gates(self._estimator):
             raise ValueError(_MITIGATED_TWICE)
 
@@ -261,6 +263,7 @@ class EstimatorDevice(PrimitiveDevice[float]):
         return own_estimator_shots(self._estimator)
 
     def _each_basis(self, asked: int | None) -> int:
+        """Returns the shots for each basis: as asked, or by default."""
         return asked or self._named_shots() or IBM_DEFAULT_SHOTS
 
     def _shot_load(self, shots: int | None) -> Load:

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Any Qiskit ``SamplerV2``, IBM Runtime's included."""
+"""Runs circuits on any Qiskit ``SamplerV2``, IBM Runtime's included.
+
+Users pass a ``QiskitExecutor`` as the executor. Its jobs are sent by the code
+in ``qiskit_jobs``.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -74,7 +78,7 @@ class QiskitExecutor(PrimitiveDevice[Samples], Device):
         self._sampler, self._shots = sampler, shots
 
     def limits(self) -> Limits:
-        """The backend's most shots, in steps that the sampler won't round."""
+        """Returns the most shots, in steps that the sampler won't round."""
         most = getattr(self._backend, "max_shots", None)
         twirling = Twirling.of(self._sampler)
         total = None if self._named_shots() else IBM_DEFAULT_TOTAL
@@ -114,6 +118,7 @@ class QiskitExecutor(PrimitiveDevice[Samples], Device):
 
 
 def _samples(result: "SamplerPubResult", circuit: "QuantumCircuit") -> Samples:
+    """Joins the bits of all registers, in the circuit's order of bits."""
     columns: dict[Clbit, NDArray[np.uint8]] = {}
     for register in circuit.cregs:
         bits = np.unpackbits(result.data[register.name].array, axis=-1)[

@@ -239,6 +239,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
     def _lower(
         self, circuits: Sequence["QuantumCircuit"]
     ) -> Sequence["QuantumCircuit"]:
+        """Translates circuits to the backend's gates, or refuses them."""
         if self._lowering is None:
             return circuits
         lowered = self._lowering(circuits)
@@ -246,6 +247,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
         return lowered
 
     def _state_cost(self, jobs: Sequence[Sequence[Load]]) -> None:
+        """Logs the circuits, shots and time of jobs that are to be sent."""
         if jobs and self._backend is not None:
             shots = sum(map(job_shots, jobs))
             cost = Cost(sum(map(len, jobs)), shots, len(jobs))
@@ -343,7 +345,7 @@ def _find_job(
 
 
 def is_refusal(error: BaseException) -> bool:
-    """Whether a submission that raised this has surely made no job."""
+    """Tells whether a submission that raised this has surely made no job."""
     if any(kind.__name__ in _REFUSALS for kind in type(error).__mro__):
         return True
     for frame, _ in traceback.walk_tb(error.__traceback__):

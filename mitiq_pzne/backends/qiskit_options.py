@@ -153,7 +153,7 @@ def calibration_size(estimator: object, asked: int) -> Calibration:
 
 
 def own_shots(sampler: object) -> int | None:
-    """A sampler's shots for each circuit, unless they are IBM's preset."""
+    """Returns a sampler's shots for each circuit, unless IBM's preset."""
     if shots := getattr(sampler, "default_shots", None):
         return int(shots)
     options = getattr(sampler, "options", None)

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Each qubit's readout fidelities, from the calibration circuits of a run."""
+"""Finds each qubit's readout fidelities from a run's calibration circuits.
+
+``Counts`` calls ``calibrate``, and corrects every estimate with the outcome.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -27,8 +30,13 @@ _WAY_OUT = (
 )
 
 
-class Calibrated(NamedTuple):
-    """One qubit's chances of reading 0 and 1 correctly, and their errors."""
+class QubitReadout(NamedTuple):
+    """One qubit's readout calibration.
+
+    Attributes:
+        fidelities: The chances F0 and F1 of reading 0 and 1 correctly.
+        errors: Their standard errors.
+    """
 
     fidelities: Array
     errors: Array
@@ -38,8 +46,13 @@ def calibrate(
     runs: Iterable[tuple[Task, Samples]],
     blocks: Sequence[Block],
     routing: Routing,
-) -> tuple[dict[int, Calibrated], list[str]]:
+) -> tuple[dict[int, QubitReadout], list[str]]:
     """Pools the readout tasks of all blocks.
+
+    Args:
+        runs: Each readout task, with its shots.
+        blocks: The experiment's subcircuits.
+        routing: Whether the executor may have moved circuits to other qubits.
 
     Returns:
         The calibration of each qubit, and notes on how far it can be trusted.
@@ -66,7 +79,13 @@ def calibrate(
     return found, [_IF_ROUTED + allowance + _WAY_OUT]
 
 
-def _from_tally(qubit: int, tally: Array) -> Calibrated:
+def _from_tally(qubit: int, tally: Array) -> QubitReadout:
+    """Estimates a qubit's fidelities, or refuses one that reads at random.
+
+    Args:
+        qubit: Its number, for the error message.
+        tally: For a prepared 0 and 1, the shots read rightly and all shots.
+    """
     right, total = tally.T
     fidelities = right / total
     if fidelities.sum() - 1 < MIN_CONTRAST:
@@ -80,10 +99,12 @@ def _from_tally(qubit: int, tally: Array) -> Calibrated:
         )
     # Half a count each way, so that a perfect tally still has an error.
     smoothed = (right + 0.5) / (total + 1)
-    return Calibrated(fidelities, np.sqrt(smoothed * (1 - smoothed) / total))
+    return QubitReadout(fidelities, np.sqrt(smoothed * (1 - smoothed) / total))
 
 
-def _allow_for_moves(found: dict[int, Calibrated]) -> dict[int, Calibrated]:
+def _allow_for_moves(
+    found: dict[int, QubitReadout],
+) -> dict[int, QubitReadout]:
     """Adds to each qubit's error its distance from the other qubits.
 
     The run may have been read on any of them.
@@ -95,4 +116,4 @@ def _allow_for_moves(found: dict[int, Calibrated]) -> dict[int, Calibrated]:
     offsets = fidelities - fidelities.mean(axis=0)
     squared_distances = (offsets**2 + spread) * count / (count - 1)
     widened = np.sqrt(errors**2 + squared_distances)
-    return dict(zip(found, map(Calibrated, fidelities, widened)))
+    return dict(zip(found, map(QubitReadout, fidelities, widened)))

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Calls any kind of executor in the same way."""
+"""Calls any kind of executor in the same way.
+
+An executor may be a function of one circuit or of a list, a Mitiq
+``Executor``, or a device. ``detection`` and ``runner`` see only a ``Caller``.
+"""
 
 import copy
 import inspect
@@ -13,14 +17,21 @@ from mitiq import QPROGRAM, Executor
 
 from ..data.limits import Limits
 from .containers import Unusable, split, unwrap
-from .counts import COUNTS
-from .device import AnyDevice, JobRecords
+from .counts import Counts
+from .device import (
+    AnyDevice,
+    BaseDevice,
+    Device,
+    JobRecords,
+    to_measurement_result,
+)
 from .kinds import KINDS, kind_of
-from .numbers import FLOAT
+from .numbers import Floats
 from .qiskit_estimator import Estimator, EstimatorExecutor, is_estimator
-from .results import AnyKind
-from .wrapped import MITIQ_BATCH, device_of
+from .results import Kind
 
+_MITIQ_BATCH = 75  # the default `max_batch_size` of mitiq.Executor
+# Matches the return annotation of an executor that gives a list of results.
 _SEQUENCE = re.compile(
     r"(\w+\.)*(list|List|Sequence|Iterable)\b|(\w+\.)*[Tt]uple\[([^,]*|.*\.\.\.)\]$"
 )
@@ -35,32 +46,39 @@ class Caller:
     """An executor, and what is known about it. It can be sent to a worker.
 
     Attributes:
+        executor: The user's.
+        device: The device that it is, or that it only passes circuits to.
         batched: Whether it takes a list of circuits; ``None`` until that is
             known.
-        promised: The kind of result that its annotation names. Only a hint
-            of what to try first.
+        promised: The kind of result that its annotation names. This is only a
+            hint of what to try first.
+        takes_shots: Whether it has a ``shots`` keyword.
+
+    Raises:
+        TypeError: If the object is no executor.
     """
 
     def __init__(self, executor: ExecutorLike | AnyDevice) -> None:
         self.executor = executor
-        self.device = device_of(executor)
+        self.device = _device_of(executor)
         self.batched: bool | None = None
-        self.promised: AnyKind | None = None
+        self.promised: Kind | None = None
         self.takes_shots = True
-        self._plural = self._is_annotated = self._may_be_serial = False
+        self._hints_at_list = self._is_annotated = self._may_be_serial = False
         if self.device is not None:
             self.batched = True
-            self.promised = COUNTS if self.device.returns_counts else FLOAT
+            self.promised = Counts if self.device.returns_counts else Floats
         elif is_estimator(executor):
-            self.batched, self.promised = True, FLOAT
+            self.batched, self.promised = True, Floats
         elif isinstance(executor, Executor):
             self.batched = executor.can_batch
         elif callable(executor):
-            self._inspect(executor)
+            self._read_signature(executor)
         else:
             raise _not_an_executor(executor)
 
-    def _inspect(self, function: Callable[..., object]) -> None:
+    def _read_signature(self, function: Callable[..., object]) -> None:
+        """Takes hints from a function's parameters and return annotation."""
         try:
             signature = inspect.signature(function)
         except (TypeError, ValueError):
@@ -72,40 +90,72 @@ class Caller:
         annotation = signature.return_annotation
         if annotation is signature.empty:
             name = parameters[0].name if parameters else ""
-            self._plural = name == "batch" or name.endswith(("s", "_list"))
+            is_plural = name.endswith(("s", "_list"))
+            self._hints_at_list = is_plural or name == "batch"
             return
         self._is_annotated = True
-        text = (
-            getattr(annotation, "__name__", "")
-            if type(annotation) is type
-            else annotation
-        )
-        self._plural = bool(_SEQUENCE.match(str(text)))
-        found = (k for k in KINDS if re.search(k.annotation, str(text)))
+        is_class = type(annotation) is type
+        text = annotation.__name__ if is_class else str(annotation)
+        self._hints_at_list = bool(_SEQUENCE.match(text))
+        found = (kind for kind in KINDS if re.search(kind.annotation, text))
         self.promised = next(found, None)
 
     @property
     def looks_batched(self) -> bool:
-        return self._plural if self.batched is None else self.batched
+        """Whether it takes a list, as far as is known or hinted."""
+        return self._hints_at_list if self.batched is None else self.batched
+
+    @property
+    def wrapper(self) -> Executor | None:
+        """The Mitiq executor around the device, if there is one."""
+        is_wrapped = self.device and isinstance(self.executor, Executor)
+        return self.executor if is_wrapped else None
 
     @property
     def limits(self) -> Limits:
-        if self.device is not None:
-            return self.device.limits()
-        return Limits()
+        """What the executor accepts now."""
+        return Limits() if self.device is None else self.device.limits()
 
     @property
     def batch_size(self) -> int:
-        if self.device is not None:
-            return self.device.batch_size
-        return MITIQ_BATCH if self.batched else 1
+        """The most circuits to give it in one call."""
+        if self.device is None:
+            return _MITIQ_BATCH if self.batched else 1
+        if self.wrapper and self.wrapper._max_batch_size != _MITIQ_BATCH:
+            return int(
+                min(self.device.batch_size, self.wrapper._max_batch_size)
+            )
+        return self.device.batch_size
+
+    def stream(
+        self,
+        circuits: Sequence[QPROGRAM],
+        shots: Sequence[int | None],
+        job_records: JobRecords,
+    ) -> Iterator[tuple[int, object]]:
+        """Runs ``BaseDevice.stream``, and keeps a wrapper's history."""
+        assert self.device is not None
+        if wrapper := self.wrapper:
+            wrapper._calls_to_executor += 1
+        for i, result in self.device.stream(circuits, shots, job_records):
+            yield i, result  # This comes first, so that the result is saved.
+            if wrapper:
+                wrapper.executed_circuits.append(circuits[i])
+                wrapper.quantum_results.append(
+                    to_measurement_result(result, circuits[i])
+                )
 
     def discover(self, circuit: QPROGRAM, shots: int | None) -> object:
-        """Runs one circuit, and learns whether the executor is batched."""
+        """Runs one circuit, and learns whether the executor is batched.
+
+        Returns:
+            The circuit's result, unwrapped.
+        """
         if self.batched is not None:
             return self([circuit], shots)[0]
+        hint = self._hints_at_list
         outcomes: dict[bool, object] = {}  # by whether it was given a list
-        for batched in (self._plural, not self._plural):
+        for batched in (hint, not hint):
             try:
                 (raw,) = self._call([circuit], shots, batched)
             except Exception as error:
@@ -115,13 +165,13 @@ class Caller:
             # A batched executor may take a lone circuit for a list of its
             # gates, or answer it with a list of one.
             is_list = isinstance(raw, Sequence | Iterator) and not kind_of(raw)
-            is_trusted = batched or (self._is_annotated and not self._plural)
+            is_trusted = batched or (self._is_annotated and not hint)
             if not is_list or (is_trusted and kind_of(result)):
                 self.batched = batched
                 self._may_be_serial = bool(kind_of(outcomes.get(False)))
                 return result
-        lone, first = outcomes[False], outcomes[self._plural]
-        if kind_of(lone):  # it returns [value], and takes no list
+        lone, first = outcomes[False], outcomes[hint]
+        if kind_of(lone):  # It returns [value], and takes no list.
             self.batched = False
             return lone
         if isinstance(first, Exception):
@@ -134,10 +184,13 @@ class Caller:
         shots: int | None,
         tag: int | None = None,
     ) -> list[object]:
-        """Runs circuits with equal shots.
+        """Runs circuits with equal shots, and unwraps the result of each.
 
-        ``tag`` marks a call on a pool. It differs between calls, since Dask
-        would run equal ones only once.
+        Args:
+            circuits: At most ``batch_size`` of them.
+            shots: For each circuit; ``None`` leaves them to the executor.
+            tag: Marks a call on a pool. It differs between calls, since Dask
+                would run equal ones only once.
         """
         batched = bool(self.batched)
         if batched and self._may_be_serial and len(circuits) > 1:
@@ -160,12 +213,12 @@ class Caller:
         batched: bool,
         tag: int | None = None,
     ) -> list[object]:
-        """What the executor returns for each circuit, still wrapped."""
+        """Returns what the executor gives for each circuit, still wrapped."""
         executor = self.executor
         options = {} if shots is None else {"shots": shots}
         if self.device is not None:
             each = [shots] * len(circuits)
-            done = dict(self.device.stream(circuits, each, JobRecords()))
+            done = dict(self.stream(circuits, each, JobRecords()))
             return [done[i] for i in range(len(circuits))]
         results: object
         if isinstance(executor, Executor):
@@ -179,7 +232,7 @@ class Caller:
                 )
             results = executor.run(list(circuits), **options)
         else:
-            assert callable(executor)  # an Estimator is a device by now
+            assert callable(executor)  # An Estimator is a device by now.
             if not batched:
                 return [executor(circuit, **options) for circuit in circuits]
             results = executor(list(circuits), **options)
@@ -199,7 +252,22 @@ class Caller:
         return by_circuit
 
 
+def _device_of(executor: object) -> AnyDevice | None:
+    """Returns the device that an executor is, or only passes circuits to."""
+    if isinstance(executor, BaseDevice):
+        return executor
+    if not isinstance(executor, Executor):
+        return None
+    # A subclass may change the results, as does Mitiq's readout mitigation by
+    # replacing a method. Those must not be gone around.
+    if type(executor) is not Executor or "_post_run" in vars(executor):
+        return None
+    inner = executor._executor  # Mitiq has no public name for it.
+    return inner if isinstance(inner, Device) else None
+
+
 def _not_an_executor(executor: object) -> TypeError:
+    """Builds the refusal of an object, with what to pass in its place."""
     names = " ".join(kind.__name__ for kind in type(executor).__mro__)
     advice = ""
     if "EstimatorV1" in names:

@@ -3,7 +3,9 @@
 
 """Takes a result out of whatever a framework wrapped it in.
 
-Qiskit's classes are known by name, since Qiskit may not be installed.
+``Caller`` and ``combine_results`` unwrap every result here, and ``Counts``
+converts its shots. Qiskit's classes are known by name, since Qiskit may not be
+installed.
 """
 
 from collections import Counter
@@ -13,12 +15,13 @@ from typing import TYPE_CHECKING, cast
 
 import cirq
 import numpy as np
+from mitiq import MeasurementResult
 from numpy.typing import NDArray
 
-from .counts import BitRows
+from ..data.samples import Samples
 
 if TYPE_CHECKING:
-    from qiskit.primitives import DataBin, PubResult
+    from qiskit.primitives import BitArray, DataBin, PubResult
     from qiskit.result import Result
 
 _ROUNDING = 1e-5  # of a sum to 1, in single precision
@@ -50,14 +53,26 @@ _CAUSES = {
 
 @dataclass(frozen=True)
 class Unusable:
-    """A result that no kind can read, with words for what it is instead."""
+    """A result that no kind can read.
+
+    Attributes:
+        raw: The result.
+        cause: Words for what it is, and for what to return in its place.
+    """
 
     raw: object
     cause: str
 
 
+@dataclass(frozen=True, eq=False)
+class BitRows:
+    """A bare array of 0s and 1s, with a row for each shot."""
+
+    bits: NDArray[np.uint8]
+
+
 def unwrap(raw: object) -> object:
-    """The result of one circuit, in a form that a kind may recognise."""
+    """Returns one circuit's result in a form that a kind may recognise."""
     names = _class_names(raw)
     if known := names & _CAUSES.keys():
         return Unusable(raw, _CAUSES[known.pop()])
@@ -82,14 +97,17 @@ def unwrap(raw: object) -> object:
 
 
 def split(batch: object) -> list[object]:
-    """The results of several circuits, one for each.
+    """Splits the results of several circuits into one for each.
 
     Raises:
         TypeError: If ``batch`` is no collection of results.
     """
     if _is_backend_result(batch):
         result = cast("Result", batch)
-        return [_experiment(result, i) for i in range(len(result.results))]
+        return [
+            _one_of_backend_result(result, i)
+            for i in range(len(result.results))
+        ]
     if isinstance(batch, Iterable) and not isinstance(batch, Mapping):
         return list(batch)
     lone = unwrap(batch)
@@ -101,16 +119,17 @@ def split(batch: object) -> list[object]:
 
 
 def _class_names(raw: object) -> set[str]:
+    """Names an object's class and all its bases."""
     return {kind.__name__ for kind in type(raw).__mro__}
 
 
 def _is_backend_result(raw: object) -> bool:
-    """Whether it is what a Qiskit backend's job gives."""
+    """Tells whether an object is what a Qiskit backend's job gives."""
     return "Result" in _class_names(raw) and hasattr(raw, "get_counts")
 
 
-def _experiment(result: "Result", index: int) -> object:
-    """One circuit's counts, or else the one thing that Aer saved for it."""
+def _one_of_backend_result(result: "Result", index: int) -> object:
+    """Returns one circuit's counts, or the one thing that Aer saved for it."""
     if not result.results[index].success:
         status = getattr(result.results[index], "status", result.status)
         return Unusable(result, f"a run that failed ({status})")
@@ -125,6 +144,7 @@ def _experiment(result: "Result", index: int) -> object:
 
 
 def _from_data_bin(data: "DataBin") -> object:
+    """Returns the bits of a Sampler's result, or an Estimator's value."""
     fields = dict(data.items())
     if not fields:
         return Unusable(data, "a DataBin of a circuit with no measurement")
@@ -139,6 +159,7 @@ def _from_data_bin(data: "DataBin") -> object:
 
 
 def _from_list(items: list[object] | tuple[object, ...]) -> object:
+    """Reads a list as shots, as an array, or as the one result in it."""
     if all(isinstance(item, str) for item in items):  # Qiskit's `get_memory`
         return Counter(items)
     if len(items) == 1:
@@ -154,6 +175,7 @@ def _from_list(items: list[object] | tuple[object, ...]) -> object:
 
 
 def _from_array(array: NDArray[np.generic]) -> object:
+    """Tells an array of shots from a density matrix and from a vector."""
     if array.dtype.kind not in "biufc":
         return unwrap(array.tolist())
     if array.ndim == 1 and array.size > 1:
@@ -176,6 +198,7 @@ def _from_array(array: NDArray[np.generic]) -> object:
 
 
 def _from_vector(vector: NDArray[np.generic]) -> object:
+    """Keeps a vector that may be a pair, and says what any other is."""
     size, sizes = len(vector), np.abs(vector)
     fits_qubits = size & (size - 1) == 0
     is_normalized = abs(np.linalg.norm(sizes) - 1) < _ROUNDING
@@ -186,3 +209,61 @@ def _from_vector(vector: NDArray[np.generic]) -> object:
     if fits_qubits and abs(sizes.sum() - 1) < _ROUNDING:
         return Unusable(vector, _PROBABILITIES)
     return Unusable(vector, _SEVERAL.format(size))
+
+
+def hides_order(raw: object) -> bool:
+    """Tells whether qubit 0 of a Qiskit circuit may be at either end.
+
+    Mitiq's Qiskit helpers do not agree, and `to_bool_array` gives both orders.
+    """
+    return isinstance(raw, MeasurementResult | BitRows)
+
+
+def to_samples(raw: object, width: int, little_endian: bool) -> Samples:
+    """Converts shots, putting the first measured qubit in the first column.
+
+    Args:
+        raw: What the executor returned.
+        width: How many qubits were measured.
+        little_endian: Whether the circuit's framework prints qubit 0 last.
+    """
+    if isinstance(raw, Samples):
+        return raw
+    if isinstance(raw, Mapping):
+        counts: dict[str, int] = {}
+        for key, count in raw.items():
+            text = _bitstring(key, width, little_endian)
+            counts[text] = counts.get(text, 0) + count
+        return Samples.from_counts(counts)
+    if isinstance(raw, MeasurementResult):
+        bits = raw.asarray
+        if bits.size:  # we measure in ascending order, whatever the labels
+            bits = bits[:, np.argsort(raw.qubit_indices or ())]
+    elif isinstance(raw, BitRows):
+        bits = raw.bits[:, ::-1] if little_endian else raw.bits
+    elif isinstance(raw, cirq.Result):
+        bits = np.hstack([*raw.measurements.values()] or [np.empty(0)])
+    else:
+        packed = cast("BitArray", raw)
+        bits = np.unpackbits(packed.array, axis=-1)[..., ::-1]
+        bits = bits[..., : packed.num_bits]
+    if bits.ndim != 2 or not bits.size:
+        raise ValueError("it does not hold one list of shots")
+    return Samples.from_bits(bits)
+
+
+def _bitstring(key: object, width: int, little_endian: bool) -> str:
+    """Converts a key of a counts dictionary, putting qubit 0 leftmost."""
+    if isinstance(key, str) and key.startswith("0x"):
+        key = int(key, base=16)
+    if isinstance(key, int | np.integer):
+        key = format(key, f"0{width}b")
+    elif isinstance(key, tuple):
+        key = "".join(map(str, key))
+    elif not isinstance(key, str):
+        raise ValueError("its keys are not bitstrings")
+    if not little_endian:
+        return key.replace(" ", "")
+    # Qiskit prints ours, the first register, last. The executor added others.
+    ours = key.rpartition(" ")[2]
+    return (ours if len(ours) == width else key.replace(" ", ""))[::-1]

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What a ready-made executor tells the planner, and how it is run."""
+"""Defines a device: an executor that states its limits and can be resumed.
+
+The ready-made executors in ``backends`` subclass ``Device``, and only
+``stream`` is required of them. The loop and the runner call the rest.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -22,34 +26,44 @@ _Result = TypeVar("_Result")
 
 
 class JobRecords:
-    """Notes on the circuits of one batch that are in a queue, by position.
+    """Where the circuits of one batch are in a queue, by their position.
 
-    A note is a small JSON object, such as a task id. With a journal it is on
-    disk when ``put`` returns, and the resumed run finds it with ``get``. A
-    note whose "state" is "void" is of a task that must be sent again.
+    A record is a small JSON object, such as a job's id. With a journal it is
+    on disk when ``put`` returns, and the resumed run finds it with ``get``. A
+    record whose "state" is "void" is of a task that must be sent again.
+
+    Args:
+        records: Those of an earlier run.
+        save: Is given the records that change.
     """
 
-    def __init__(self) -> None:
-        self._notes: dict[int, Record] = {}
+    def __init__(
+        self,
+        records: dict[int, Record] | None = None,
+        save: Callable[[dict[int, Record]], None] | None = None,
+    ) -> None:
+        self._records, self._save = records or {}, save
 
     def get(self, position: int) -> Record | None:
-        """The latest note on a circuit, if any."""
-        return self._notes.get(position)
+        """Returns the latest record of a circuit, if it has one."""
+        return self._records.get(position)
 
-    def put(self, position: int, note: Record) -> None:
-        """Replaces the note on a circuit."""
-        self._notes[position] = note
+    def put(self, position: int, record: Record) -> None:
+        """Replaces the record of a circuit."""
+        self.put_all({position: record})
 
-    def put_all(self, notes: dict[int, Record]) -> None:
-        """Replaces the notes on several circuits at once, as for one job."""
-        for position, note in notes.items():
-            self.put(position, note)
+    def put_all(self, records: dict[int, Record]) -> None:
+        """Replaces the records of several circuits at once, as for one job."""
+        self._records.update(records)
+        if self._save is not None:
+            self._save(records)
 
 
 class BaseDevice(ABC, Generic[_Result]):
     """An executor that streams its results, and whose runs can be resumed.
 
     Attributes:
+        batch_size: The most circuits in one call of ``stream``.
         returns_counts: Whether a result is a circuit's shots. Otherwise it is
             the value of an observable that the device measures itself.
     """
@@ -58,7 +72,7 @@ class BaseDevice(ABC, Generic[_Result]):
     returns_counts = True
 
     def limits(self) -> Limits:
-        """What the device accepts now."""
+        """Returns what the device accepts now."""
         return Limits()
 
     def identity(self) -> str | None:
@@ -73,7 +87,7 @@ class BaseDevice(ABC, Generic[_Result]):
         return None
 
     def settings(self, circuit: Callable[[], QPROGRAM]) -> object:
-        """A simulator's noise and options, which a journal keeps a digest of.
+        """Returns a simulator's noise and options, for a journal to hash.
 
         Args:
             circuit: Builds the experiment's circuit, for noise that can be
@@ -163,13 +177,13 @@ class Device(BaseDevice[Samples]):
 def to_measurement_result(
     samples: Samples, circuit: QPROGRAM
 ) -> MeasurementResult:
-    """A circuit's shots, in the form that Mitiq reads."""
+    """Converts a circuit's shots to the form that Mitiq reads."""
     rows = np.repeat(samples.bits, samples.counts, axis=0)
     return MeasurementResult(rows.tolist(), _measured_indices(circuit))
 
 
 def _measured_indices(circuit: Native) -> tuple[int, ...]:
-    """The index by which Mitiq's observables know each column."""
+    """Returns the index by which Mitiq's observables know each column."""
     if isinstance(circuit, cirq.AbstractCircuit):
         operations = filter(cirq.is_measurement, circuit.all_operations())
         measured = {qubit for op in operations for qubit in op.qubits}

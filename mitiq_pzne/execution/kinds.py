@@ -1,38 +1,35 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The kinds of result that an executor can return, one type each."""
+"""Finds the subclass of ``Results`` for a result or for an experiment.
+
+The runner, the journal and ``combine_results`` read every result through here.
+"""
 
 from ..data.tasks import NO_SCALE
 from ..planning.experiment import Experiment
-from ..purity.base import KindName
 from .containers import Unusable, unwrap
-from .counts import COUNTS
-from .matrices import MATRIX
-from .numbers import FLOAT, PAIR
-from .results import AnyKind
+from .counts import Counts
+from .matrices import DensityMatrices
+from .numbers import Floats, Pairs
+from .results import Kind
 
 # In the order in which return annotations are matched: a pair's names floats.
-KINDS: tuple[AnyKind, ...] = (PAIR, COUNTS, MATRIX, FLOAT)
-_BY_NAME = {kind.name: kind for kind in KINDS}
+KINDS: tuple[Kind, ...] = (Pairs, Counts, DensityMatrices, Floats)
 
 
-def kind_of(raw: object) -> AnyKind | None:
-    """The kind of what an executor returned, judged by the object itself."""
+def kind_of(raw: object) -> Kind | None:
+    """Returns the kind of an unwrapped result, or ``None`` if it has none."""
     return next((kind for kind in KINDS if kind.recognises(raw)), None)
 
 
-def kind_named(name: KindName) -> AnyKind:
-    return _BY_NAME[name]
-
-
-def kind_for(experiment: Experiment) -> AnyKind:
-    """The kind of result that an experiment's estimator works from."""
-    return _BY_NAME[experiment.estimator.reads]
+def kind_for(experiment: Experiment) -> Kind:
+    """Returns the kind of result that an experiment's estimator reads."""
+    return next(k for k in KINDS if k.name == experiment.estimator.reads)
 
 
 def describe(raw: object) -> str:
-    """What an executor returned, in words for an error."""
+    """Says what an executor returned, in words for an error message."""
     if isinstance(raw, Unusable):
         return raw.cause
     kind, shape = kind_of(raw), getattr(raw, "shape", None)
@@ -41,7 +38,10 @@ def describe(raw: object) -> str:
 
 
 def read_result(raw: object, experiment: Experiment, index: int) -> object:
-    """The result of one task, checked and in the form of its kind.
+    """Checks what the executor returned for task ``index``.
+
+    Returns:
+        The result, in the standard form of its kind.
 
     Raises:
         ValueError: Naming the circuit, if the result cannot be its own.

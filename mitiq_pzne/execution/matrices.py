@@ -3,8 +3,8 @@
 
 """Reads the results of an executor that returns density matrices.
 
-The loop and the entry points come here to check and store them, and to hand
-them to the estimator.
+It finds their qubit order, traces out the qubits that are not measured, and
+hands them to the estimator. Callers reach it through ``kinds``.
 """
 
 import base64
@@ -16,81 +16,33 @@ import numpy as np
 from ..data.common import Matrix, Record
 from ..data.estimates import Estimates
 from ..data.paulis import Term
-from ..data.tasks import Block, Cone, Task
+from ..data.tasks import Cone, Task
 from ..planning.experiment import Experiment
 from ..purity.base import Matrices
-from .results import Measurements, ResultKind
+from .results import Results
 
 _STORED_TYPES = ("<c8", "<c16")
 # Single precision loses a little with every gate.
 _TRACE_SLACK, _HERMITIAN_SLACK = 0.01, 0.001
 
 
-class DensityMatrices(Measurements[Matrix]):
+class DensityMatrices(Results[Matrix]):
     """The results of an executor that returns density matrices."""
 
-    def __init__(
-        self, experiment: Experiment, results: Sequence[Matrix]
-    ) -> None:
-        super().__init__(experiment, results)
-        expected = experiment.indexing.little_endian
-        score = sum(
-            self._match(task, rho, not expected)
-            - self._match(task, rho, expected)
-            for task, rho in zip(experiment.tasks, results)
-            if task.role == "order"
-        )
-        self._reversed = expected != self._is_mirrored(score)
-
-    def _match(self, task: Task, rho: Matrix, reverse: bool) -> float:
-        """The chance of the prepared bits, in one order of the qubits."""
-        block, index = self.experiment.blocks[task.block], int(task.setting, 2)
-        return float(self._state(rho, block, reverse)[index, index].real)
-
-    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
-        block = self.experiment.blocks[cone.block]
-        states = [
-            (task, self._state(rho, block, self._reversed))
-            for task, rho in self._runs[cone.block]
-            if task.role != "order"
-        ]
-        runs = Matrices(states, cone, self._planned(cone))
-        return self.experiment.estimator.estimate(
-            runs, terms, len(cone.qubits)
-        )
-
-    def _state(self, rho: Matrix, block: Block, reverse: bool) -> Matrix:
-        """The state of a block's qubits, the first most significant."""
-        width = len(rho).bit_length() - 1
-        everything = range(self.experiment.indexing.width)
-        present = next(
-            qubits
-            for qubits in (block.qubits, block.circuit_qubits, everything)
-            if len(qubits) == width
-        )
-        if reverse:
-            present = present[::-1]
-        keep = [present.index(qubit) for qubit in block.qubits]
-        if keep == list(range(width)):
-            return rho
-        state = cirq.partial_trace(rho.reshape([2] * 2 * width), keep)
-        return state.reshape(2 ** len(keep), -1)
-
-
-class _Matrices(ResultKind[Matrix]):
     name = "matrix"
     description = "a density matrix"
     annotation = r"ndarray|NDArray|DensityMatrix"
 
-    def recognises(self, raw: object) -> bool:
+    @classmethod
+    def recognises(cls, raw: object) -> bool:
         if isinstance(raw, np.ndarray):
             return raw.ndim == 2
         return type(raw).__name__ == "DensityMatrix"
 
-    def read(self, raw: object, experiment: Experiment, task: Task) -> Matrix:
-        block, rho = experiment.blocks[task.block], np.array(raw)
-        widths = {len(block.qubits), len(block.circuit_qubits)}
-        widths.add(experiment.indexing.width)
+    @classmethod
+    def read(cls, raw: object, experiment: Experiment, task: Task) -> Matrix:
+        rho = np.array(raw)
+        widths = set(map(len, _possible_qubits(experiment, task)))
         if rho.shape not in {(2**width, 2**width) for width in widths}:
             raise ValueError(
                 f"its shape is {rho.shape}, but the circuit has {min(widths)}"
@@ -106,25 +58,69 @@ class _Matrices(ResultKind[Matrix]):
             )
         return np.asarray(rho / trace.real)
 
-    def to_record(self, result: Matrix) -> Record:
+    @classmethod
+    def to_record(cls, result: Matrix) -> Record:
         dtype = f"<c{result.itemsize}"
         text = base64.b64encode(result.astype(dtype).tobytes()).decode()
         return {"matrix": text, "dtype": dtype}
 
+    @classmethod
     def from_record(
-        self, record: Record, experiment: Experiment, task: Task
+        cls, record: Record, experiment: Experiment, task: Task
     ) -> Matrix:
         dtype = _STORED_TYPES[_STORED_TYPES.index(record["dtype"])]
         data = base64.b64decode(record["matrix"], validate=True)
         entries = np.frombuffer(data, dtype)
         rho = entries.reshape(round(len(entries) ** 0.5), -1)
-        self.read(rho, experiment, task)
-        return rho  # it was normalised before it was written
+        cls.read(rho, experiment, task)
+        return rho  # It was normalized before it was written.
 
-    def measurements(
+    def __init__(
         self, experiment: Experiment, results: Sequence[Matrix]
-    ) -> DensityMatrices:
-        return DensityMatrices(experiment, results)
+    ) -> None:
+        super().__init__(experiment, results)
+        expected, score = experiment.indexing.little_endian, 0.0
+        for task, rho in zip(experiment.tasks, results):
+            if task.role == "order":
+                bits = int(task.setting, 2)
+                score += self._state(task, rho, not expected)[bits, bits].real
+                score -= self._state(task, rho, expected)[bits, bits].real
+        self._little_endian = expected != self._is_reversed(float(score))
+
+    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
+        states = [
+            (task, self._state(task, rho, self._little_endian))
+            for task, rho in self._runs[cone.block]
+            if task.role != "order"
+        ]
+        runs = Matrices(states, cone, self._on_cone(cone))
+        estimator = self.experiment.estimator
+        return estimator.estimate(runs, terms, len(cone.qubits))
+
+    def _state(self, task: Task, rho: Matrix, little_endian: bool) -> Matrix:
+        """Reduces a result to the measured qubits, the first most significant.
+
+        Args:
+            task: The task that gave it.
+            rho: The matrix as the executor returned it.
+            little_endian: Whether its first qubit is the least significant.
+        """
+        width = len(rho).bit_length() - 1
+        choices = _possible_qubits(self.experiment, task)
+        present = next(qubits for qubits in choices if len(qubits) == width)
+        if little_endian:
+            present = present[::-1]
+        measured = self.experiment.blocks[task.block].qubits
+        keep = [present.index(qubit) for qubit in measured]
+        if keep == list(range(width)):
+            return rho
+        state = cirq.partial_trace(rho.reshape([2] * 2 * width), keep)
+        return state.reshape(2 ** len(keep), -1)
 
 
-MATRIX = _Matrices()
+def _possible_qubits(
+    experiment: Experiment, task: Task
+) -> tuple[Sequence[int], ...]:
+    """Lists the sets of qubits whose state an executor may return."""
+    block = experiment.blocks[task.block]
+    return block.qubits, block.circuit_qubits, range(experiment.indexing.width)

@@ -3,14 +3,14 @@
 
 """Reads results that are floats, or (value, purity) pairs.
 
-The loop and the entry points come here to check and store them, and to hand
-them to the estimator.
+Such an executor measures an observable of its own, so there is one term and
+no readout correction. Callers reach this module through ``kinds``.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Number
-from typing import ClassVar, Self, TypeVar, cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -21,119 +21,40 @@ from ..data.tasks import Cone, Task
 from ..planning.experiment import Experiment
 from ..purity.appended import NoSignal
 from ..purity.float_echo import NoSignalFloats
-from .results import Measurements, ResultKind
-
-_SIGMAS = 4.0  # standard errors, so that shot noise raises no alarm
-_SLACK = 0.02  # for rounding, and for a purity that relaxation raises a little
-# The purity's contrast at zero noise. Preparation errors leave more than this.
-_LEAST_START = 0.7
-# Only a contrast that keeps this share at the next scale decays as one
-# exponential closely enough to be followed back to zero noise.
-_SLOW_FALL = 0.5
-
-_Result = TypeVar("_Result")
-
-_STEP = 1e-3  # of a standard error, to find the estimates' slope along it
+from .results import Results
 
 Pair = tuple[float, float]
 
 _IMAGINARY_SLACK = 1e-4  # for rounding, relative to the number
-_PURITIES = (-0.5, 1.5)  # an unbiased estimate can stray this far
+_DERIVATIVE_STEP = 1e-3  # of a standard error, in a finite difference
 
+# The checks that the second number of a pair is a purity:
+_PURITY_RANGE = (-0.5, 1.5)  # shot noise can carry an estimate this far
+_SIGMAS = 4.0  # standard errors, so that shot noise raises no alarm
+_SLACK = 0.02  # for rounding, and for a purity that relaxation raises a little
+# The normalized purity at zero noise. Preparation errors leave more than this.
+_MIN_START = 0.7
+# Only a normalized purity that keeps this share at the next scale decays as
+# one exponential closely enough to be followed back to zero noise.
+_SLOW_FALL = 0.5
 
-def purity_warning(cone: ConeData, purity_range: PurityRange) -> str | None:
-    """A warning, if the numbers cannot well be the purities of the circuit."""
-    if (reason := _reason(cone, purity_range)) is None:
-        return None
-    return (
-        "The executor's second number was read as the purity Tr ρ², but it"
-        f" {reason}. If it is an error bar, a variance or another"
-        " observable's value, return the first number alone. If the ideal"
-        " state is mixed, give the factory its purity as `p0`."
-    )
-
-
-def _reason(cone: ConeData, purity_range: PurityRange) -> str | None:
-    scales, first = np.unique(cone.scales, return_index=True)
-    purities = cone.data.purities[first]
-    margins = _SIGMAS * cone.data.purity_errors[first]
-    floor = 0.5**cone.data.width if cone.data.width else 0.0
-    if (purities + margins < floor * (1 - _SLACK)).any():
-        return f"is below {floor:.3g}, the least that these qubits can have"
-    if (purities - margins > 1 + _SLACK).any():
-        return "is above 1"
-    if len(scales) < 2:
-        return None
-    if purities[1] - purities[0] > margins[:2].sum() + _SLACK:
-        return "rises with the noise"
-    # The steepest fall that the errors allow gives the highest start.
-    high = purity_range.contrast(purities + margins)[0]
-    low = purity_range.contrast(purities - margins)[1]
-    if high > 0 and low > _SLOW_FALL * high:
-        start = high * (high / low) ** (scales[0] / (scales[1] - scales[0]))
-        if start < _LEAST_START:
-            return "does not approach that of a pure state at zero noise"
-    return None
-
-
-class _Numbers(Measurements[_Result]):
-    sees_terms = False
-    note: ClassVar[str]
-
-    def __init__(
-        self, experiment: Experiment, results: Sequence[_Result]
-    ) -> None:
-        super().__init__(experiment, results)
-        self.notes.append(self.note)
-
-    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
-        runs = self._runs[cone.block]
-        data = self.experiment.estimator.estimate(
-            runs, terms, len(cone.qubits)
-        )
-        echo = data.echo and data.echo._replace(paths=cone.paths)
-        return replace(data, echo=echo)
-
-
-class Floats(_Numbers[float]):
-    """The results of an executor that returns an expectation value."""
-
-    note = (
-        "The executor returns a float, so errors of readout and state"
-        " preparation are neither corrected nor in the interval. Return counts"
-        " to correct readout."
-    )
-
-    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
-        try:
-            return super()._estimate(cone, terms)
-        except NoSignal:  # the first calls seemed to show a signal, by chance
-            runs = self._runs[cone.block]
-            blind = NoSignalFloats.after(runs)
-            return blind.estimate(runs, terms, len(cone.qubits))
-
-
-class Pairs(_Numbers[tuple[float, float]]):
-    """The results of an executor that measures the purity itself."""
-
-    note = (
-        "The executor's second number was read as the purity. It is that of"
-        " one circuit, so nothing was twirled."
-    )
-
-    def purity_warning(self, cone: ConeData, span: PurityRange) -> str | None:
-        return purity_warning(cone, span)
-
-
-# Floats that share the error of a readout calibration.
-#
-# IBM's Estimator corrects all the values of a job with one calibration. Its
-# error moves them together, so the scatter between calls cannot show it.
-# ``execution/numbers.py`` uses these classes when a run has such values.
+_UNCORRECTED = (
+    "The executor returns a float, so errors of readout and state preparation"
+    " are neither corrected nor in the interval. Return counts to correct"
+    " readout."
+)
+_CORRECTED = (
+    "The Estimator corrected the readout, and the error of its calibration is"
+    " in the interval. To lower that error, raise its option"
+    " `resilience.measure_noise_learning.num_randomizations`."
+)
 
 
 class Calibrated(float):
     """A value that was corrected by its job's readout calibration.
+
+    IBM's Estimator corrects all the values of a job with one calibration. Its
+    error moves them together, so the scatter between calls cannot show it.
 
     Attributes:
         job: Names the calibration.
@@ -156,123 +77,163 @@ class Calibrated(float):
         return type(self), (float(self), self.job, self.errors)
 
 
-class CalibratedFloats(Floats):
-    """Adds the calibrations' errors to the shared errors of the estimates."""
+class Floats(Results[float]):
+    """The results of an executor that returns an expectation value."""
 
-    note = (
-        "The Estimator corrected the readout, and the error of its calibration"
-        " is in the interval. To lower that error, raise its option"
-        " `resilience.measure_noise_learning.num_randomizations`."
-    )
-
-    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
-        data = super()._estimate(cone, terms)
-        shared = dict(data.shared)
-        for source, shifts in self._shifts():
-            results = (np.array(self.results) + _STEP * shifts).tolist()
-            (moved,) = Floats(self.experiment, results).by_cone()
-            shared[source] = (_numbers(moved.data) - _numbers(data)) / _STEP
-        return replace(data, shared=shared)
-
-    def _shifts(self) -> Iterator[tuple[tuple[str, int], Array]]:
-        """Yields each independent error, and how it moves every result."""
-        shifts: dict[tuple[str, int], Array] = {}
-        for position, result in enumerate(self.results):
-            if isinstance(result, Calibrated):
-                for index, error in enumerate(result.errors):
-                    empty = np.zeros(len(self.results))
-                    row = shifts.setdefault((result.job, index), empty)
-                    row[position] = error
-        yield from shifts.items()
-
-
-def _numbers(data: Estimates) -> Array:
-    """Lists the values and the purities, as the columns of their errors."""
-    return np.append(data.values + data.constant, data.purities)
-
-
-class _Floats(ResultKind[float]):
     name = "float"
     description = "a float"
     annotation = r"\bfloat"
-    is_number = True
+    sees_terms = False
 
-    def recognises(self, raw: object) -> bool:
-        return _is_number(raw)
+    @classmethod
+    def recognises(cls, raw: object) -> bool:
+        shape = getattr(raw, "shape", None)
+        return isinstance(raw, Number) or shape in ((), (1,))
 
-    def read(self, raw: object, experiment: Experiment, task: Task) -> float:
+    @classmethod
+    def read(cls, raw: object, experiment: Experiment, task: Task) -> float:
         (value,) = _real([raw])
         return raw if isinstance(raw, Calibrated) else value
 
-    def to_record(self, result: float) -> Record:
+    @classmethod
+    def to_record(cls, result: float) -> Record:
         if not isinstance(result, Calibrated):
             return {"value": result}
         calibration = {"job": result.job, "errors": result.errors}
         return {"value": float(result), "calibration": calibration}
 
+    @classmethod
     def from_record(
-        self, record: Record, experiment: Experiment, task: Task
+        cls, record: Record, experiment: Experiment, task: Task
     ) -> float:
-        value = self.read(record["value"], experiment, task)
+        value = cls.read(record["value"], experiment, task)
         if "calibration" in record:
             return Calibrated(value, **record["calibration"])
         return value
 
-    def measurements(
+    def __init__(
         self, experiment: Experiment, results: Sequence[float]
-    ) -> Floats:
-        if any(isinstance(result, Calibrated) for result in results):
-            return CalibratedFloats(experiment, results)
-        return Floats(experiment, results)
+    ) -> None:
+        super().__init__(experiment, results)
+        # How each independent error of a calibration moves every result.
+        self._shifts: dict[tuple[str, int], Array] = {}
+        for position, result in enumerate(results):
+            if isinstance(result, Calibrated):
+                for index, error in enumerate(result.errors):
+                    source, empty = (result.job, index), np.zeros(len(results))
+                    self._shifts.setdefault(source, empty)[position] = error
+        self.notes.append(_CORRECTED if self._shifts else _UNCORRECTED)
+
+    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
+        runs, width = self._runs[cone.block], len(cone.qubits)
+        try:
+            data = self.experiment.estimator.estimate(runs, terms, width)
+        except NoSignal:  # The first calls seemed to show one, by chance.
+            return NoSignalFloats.after(runs).estimate(runs, terms, width)
+        shared = dict(data.shared)
+        for source, shifts in self._shifts.items():
+            moved = (self.results + _DERIVATIVE_STEP * shifts).tolist()
+            change = _columns(
+                Floats(self.experiment, moved)._estimate(cone, terms)
+            ) - _columns(data)
+            shared[source] = change / _DERIVATIVE_STEP
+        echo = data.echo and data.echo._replace(paths=cone.paths)
+        return replace(data, echo=echo, shared=shared)
 
 
-class _Pairs(ResultKind[Pair]):
+class Pairs(Results[Pair]):
+    """The results of an executor that measures the purity itself."""
+
     name = "pair"
     description = "a (value, purity) pair"
     annotation = r"[Tt]uple\[[\w.]*float\w*, [\w.]*float\w*\]"
-    is_number = True
+    sees_terms = False
 
-    def recognises(self, raw: object) -> bool:
+    @classmethod
+    def recognises(cls, raw: object) -> bool:
         if isinstance(raw, np.ndarray):
             return raw.shape == (2,)
         if not isinstance(raw, tuple | list):
             return False
-        return len(raw) == 2 and all(map(_is_number, raw))
+        return len(raw) == 2 and all(map(Floats.recognises, raw))
 
-    def read(self, raw: object, experiment: Experiment, task: Task) -> Pair:
-        value, purity = _real(cast(Iterable[object], raw))  # it is recognised
-        if not _PURITIES[0] <= purity <= _PURITIES[1]:
+    @classmethod
+    def read(cls, raw: object, experiment: Experiment, task: Task) -> Pair:
+        value, purity = _real(cast(Iterable[object], raw))
+        if not _PURITY_RANGE[0] <= purity <= _PURITY_RANGE[1]:
             raise ValueError(
                 f"{purity:g} is not a purity; return (value, purity)"
             )
         return value, purity
 
-    def to_record(self, result: Pair) -> Record:
+    @classmethod
+    def to_record(cls, result: Pair) -> Record:
         return {"value": result}
 
+    @classmethod
     def from_record(
-        self, record: Record, experiment: Experiment, task: Task
+        cls, record: Record, experiment: Experiment, task: Task
     ) -> Pair:
-        return self.read(record["value"], experiment, task)
+        return cls.read(record["value"], experiment, task)
 
-    def measurements(
+    def __init__(
         self, experiment: Experiment, results: Sequence[Pair]
-    ) -> Pairs:
-        return Pairs(experiment, results)
+    ) -> None:
+        super().__init__(experiment, results)
+        self.notes.append(
+            "The executor's second number was read as the purity. It is that"
+            " of one circuit, so nothing was twirled."
+        )
 
+    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
+        runs, width = self._runs[cone.block], len(cone.qubits)
+        return self.experiment.estimator.estimate(runs, terms, width)
 
-FLOAT, PAIR = _Floats(), _Pairs()
-
-
-def _is_number(raw: object) -> bool:
-    return isinstance(raw, Number) or getattr(raw, "shape", None) in ((), (1,))
+    def purity_warning(self, cone: ConeData, span: PurityRange) -> str | None:
+        if (reason := _why_not_purities(cone, span)) is None:
+            return None
+        return (
+            "The executor's second number was read as the purity Tr ρ², but it"
+            f" {reason}. If it is an error bar, a variance or another"
+            " observable's value, return the first number alone. If the ideal"
+            " state is mixed, give the factory its purity as `p0`."
+        )
 
 
 def _real(numbers: Iterable[object]) -> list[float]:
-    """Checks numbers, each of which may be an array of one."""
+    """Checks that numbers are finite and real. Each may be an array of one."""
     values = np.array([np.asarray(x, complex).item() for x in numbers])
     if not np.isfinite(values).all():
         raise ValueError("it is NaN or infinite")
     if abs(values.imag).max() > _IMAGINARY_SLACK * max(1, abs(values).max()):
         raise ValueError(f"{values[abs(values.imag).argmax()]} is not real")
     return list(map(float, values.real))
+
+
+def _columns(data: Estimates) -> Array:
+    """Lists the values and then the purities, in the order of their errors."""
+    return np.append(data.values + data.constant, data.purities)
+
+
+def _why_not_purities(cone: ConeData, span: PurityRange) -> str | None:
+    """Returns a clause that says how numbers fail to behave as purities."""
+    scales, first = np.unique(cone.scales, return_index=True)
+    purities = cone.data.purities[first]
+    margins = _SIGMAS * cone.data.purity_errors[first]
+    floor = 0.5**cone.data.width if cone.data.width else 0.0
+    if (purities + margins < floor * (1 - _SLACK)).any():
+        return f"is below {floor:.3g}, the least that these qubits can have"
+    if (purities - margins > 1 + _SLACK).any():
+        return "is above 1"
+    if len(scales) < 2:
+        return None
+    if purities[1] - purities[0] > margins[:2].sum() + _SLACK:
+        return "rises with the noise"
+    # The steepest fall that the errors allow gives the highest start.
+    high = span.contrast(purities + margins)[0]
+    low = span.contrast(purities - margins)[1]
+    if high > 0 and low > _SLOW_FALL * high:
+        start = high * (high / low) ** (scales[0] / (scales[1] - scales[0]))
+        if start < _MIN_START:
+            return "does not approach that of a pure state at zero noise"
+    return None

@@ -1,13 +1,18 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The journal's text format: one JSON object a line. See docs/journal.md."""
+"""Writes and reads the journal's text format, which has a JSON object a line.
+
+A header comes first. Then each round has a line with the experiment so far,
+under the key "design", and a line for each job record ("ticket") and result.
+``Journal`` and ``Plan.save`` call this module. See docs/journal.md.
+"""
 
 import codecs
 import json
 import zlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,22 +22,29 @@ from ..data.samples import Samples
 from ..data.tasks import NO_SCALE, Task
 from ..planning.experiment import Experiment
 from .kinds import kind_for
+from .results import AnyResults
 
 FORMAT, VERSION = "mitiq-pzne", 3
 # From this version on, a header has the device's options, an Estimator counts
-# as a device, and a task's checksum covers the experiment.
+# as a device, and a task's checksum covers the run's identity.
 OPTIONS_VERSION = 3
 
 _HEADER_START = f'{{"format":"{FORMAT}"'.encode()
 _EXPERIMENT_START = b'{"design"'
 # More bad lines than this have a common cause, which deleting would not mend.
-_MOST_FAULTS = 5
+_MAX_FAULTS = 5
 # What reading a line with a wrong or missing part can raise.
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError)
 
-
-class _AnotherRun(Exception):
-    """A header or an experiment that the lines before it cannot lead to."""
+_DELETE = (
+    "Delete that line and repeat the call that wrote the journal. Only that"
+    " line's circuit is run again."
+)
+_RESTORE = (
+    "Restore that line from a copy of the file, and delete nothing. If there"
+    " is no copy, keep the file for its raw results, and run again with"
+    " another path."
+)
 
 
 class Header(NamedTuple):
@@ -49,6 +61,7 @@ class Header(NamedTuple):
     version: int = VERSION
 
     def record(self) -> Record:
+        """Returns the line as a JSON object."""
         return {
             "format": FORMAT,
             "version": self.version,
@@ -59,13 +72,16 @@ class Header(NamedTuple):
 
 @dataclass
 class Contents:
-    """What a journal holds. Results and job records go by their task's index.
+    """What a journal holds.
 
     Attributes:
-        scaling: The digest of the scaled circuits.
-        unmatched_results: Records of tasks that no experiment lists, by line
-            number. They wait for the experiment whose line was lost to be
-            planned again.
+        header: Its first line.
+        experiment: The tasks of every round so far.
+        scaling: The digest of the folded circuits.
+        results: The results so far, by the index of their task.
+        job_records: The latest record of each task that was sent to a queue.
+        unmatched: The lines of tasks that no experiment lists, by line number.
+            They wait for a lost experiment to be planned again.
     """
 
     header: Header | None = None
@@ -73,45 +89,37 @@ class Contents:
     scaling: str | None = None
     results: dict[int, object] = field(default_factory=dict)
     job_records: dict[int, Record] = field(default_factory=dict)
-    unmatched_results: dict[int, Record] = field(default_factory=dict)
+    unmatched: dict[int, Record] = field(default_factory=dict)
+
+    def ordered_results(self) -> list[object]:
+        """Lists the result of each task. None may be missing."""
+        return [self.results[index] for index in range(len(self.results))]
+
+    def analyse(self, warnings: Iterable[str] = ()) -> AnyResults:
+        """Readies all results for estimation, adding warnings of the call."""
+        assert self.experiment is not None
+        experiment = with_warnings(self.experiment, warnings)
+        return kind_for(experiment)(experiment, self.ordered_results())
 
     def experiment_record(self) -> Record:
+        """Returns the line that lists the tasks."""
         assert self.experiment is not None
         return {"design": self.experiment.to_json(), "scaling": self.scaling}
 
     def task_record(self, index: int, body: Record) -> Record:
+        """Returns a line about one task, with its checksum."""
         assert self.experiment is not None
-        mark = self.task_mark(self.experiment, index)
-        return {"task": index, **body, "of": mark}
-
-    def task_mark(self, experiment: Experiment, index: int) -> str:
-        """Computes the checksum that ties a line to its task and its run."""
-        run = b""
-        if self.header and self.header.version >= OPTIONS_VERSION:
-            run = _json(self.header.identity)
-        return f"{zlib.crc32(run + _json(experiment.tasks[index])):08x}"
-
-    def check_mark(self, record: Record) -> None:
-        """Raises if a line was written for another task than it names."""
-        experiment, index = self.experiment, record["task"]
-        if (
-            experiment is None
-            or index >= len(experiment.tasks)
-            or "of" not in record
-        ):
-            return
-        if record["of"] != self.task_mark(experiment, index):
-            raise ValueError(
-                "its checksum is that of another circuit or another run"
-            )
+        checksum = self._checksum(self.experiment.tasks[index])
+        return {"task": index, **body, "of": checksum}
 
     def result_record(self, index: int, result: object) -> Record:
+        """Returns the line that holds a task's result."""
         assert self.experiment is not None
-        return self.task_record(
-            index, kind_for(self.experiment).to_record(result)
-        )
+        body = kind_for(self.experiment).to_record(result)
+        return self.task_record(index, body)
 
     def records(self) -> Iterator[Record]:
+        """Yields the lines of a journal with these contents."""
         if self.header is None or self.experiment is None:
             return
         yield self.header.record()
@@ -121,46 +129,107 @@ class Contents:
         for index, result in self.results.items():
             yield self.result_record(index, result)
 
-    def place(self, line: int) -> None:
-        """Reads the stray record of a line, if the experiment has its task."""
-        record = self.unmatched_results[line]
+    def _checksum(self, task: Task) -> str:
+        """Computes the checksum that ties a line to its task and its run."""
+        run = b""
+        if self.header and self.header.version >= OPTIONS_VERSION:
+            run = _json(self.header.identity)
+        return f"{zlib.crc32(run + _json(task)):08x}"
+
+    def add_line(self, number: int, record: Record) -> bool:
+        """Takes in a line after the header. A task's line is left unmatched.
+
+        Returns:
+            False for a header or an experiment of another run.
+        """
+        if "format" in record:
+            return False
+        if "design" in record:
+            experiment = Experiment.from_json(record["design"])
+            if self.experiment and not _extends(experiment, self.experiment):
+                return False
+            self.experiment, self.scaling = experiment, record["scaling"]
+            return True
         index = record["task"]
-        if self.experiment is None or index >= len(self.experiment.tasks):
-            return
-        if "ticket" in record:
-            self.job_records[index] = dict(record["ticket"])
-        elif "rejected" not in record:
-            kind, task = (
-                kind_for(self.experiment),
-                self.experiment.tasks[index],
+        if not isinstance(index, int) or index < 0:
+            raise KeyError("no such task")
+        tasks = self.experiment.tasks if self.experiment else ()
+        has_checksum = index < len(tasks) and "of" in record
+        if has_checksum and record["of"] != self._checksum(tasks[index]):
+            raise ValueError(
+                "its checksum is that of another circuit or another run"
             )
-            self.results[index] = kind.from_record(
-                record, self.experiment, task
-            )
-        del self.unmatched_results[line]
+        self.unmatched[number] = record
+        return True
+
+    def fits_unmatched(self, experiment: Experiment) -> bool:
+        """Tells whether the unmatched lines were written for these tasks."""
+        return all(
+            record.get("of") == self._checksum(experiment.tasks[index])
+            if (index := record["task"]) < len(experiment.tasks)
+            else not experiment.final
+            for record in self.unmatched.values()
+        )
+
+    def match_results(
+        self, name: str, lines: list[int] | None = None
+    ) -> list[ValueError]:
+        """Reads the unmatched lines whose tasks the experiment now lists.
+
+        Args:
+            name: That of the journal, for error messages.
+            lines: The numbers of the lines to try; by default all.
+
+        Returns:
+            An error for each line that is damaged.
+        """
+        experiment, faults = self.experiment, []
+        for line in lines or list(self.unmatched):
+            index = self.unmatched[line]["task"]
+            if experiment is None or index >= len(experiment.tasks):
+                continue
+            record = self.unmatched.pop(line)
+            try:
+                if "ticket" in record:
+                    self.job_records[index] = dict(record["ticket"])
+                elif "rejected" not in record:
+                    self.results[index] = kind_for(experiment).from_record(
+                        record, experiment, experiment.tasks[index]
+                    )
+            except _DAMAGE as error:
+                faults.append(_damaged(line, name, repr(error), _DELETE))
+        return faults
+
+
+def with_warnings(experiment: Experiment, raised: Iterable[str]) -> Experiment:
+    """Adds warnings that were raised to those that the result will hold."""
+    # The order is kept, and a text that was just raised replaces its copy.
+    warnings = {text: text for text in (*experiment.warnings, *raised)}
+    return replace(experiment, warnings=tuple(warnings.values()))
 
 
 def rejected_body(raw: object) -> Record:
-    """What could not be read, as text for its owner to recover by hand."""
+    """Writes an unreadable result as text, for its owner to recover."""
     if isinstance(raw, Samples):
         raw = raw.to_counts()
     with np.printoptions(threshold=np.iinfo(int).max):
-        return {
-            "rejected": repr(dict(raw) if isinstance(raw, Mapping) else raw)
-        }
+        text = repr(dict(raw) if isinstance(raw, Mapping) else raw)
+    return {"rejected": text}
 
 
 def encode(record: Record) -> bytes:
+    """Writes one line."""
     return _json(record) + b"\n"
 
 
 def _json(value: object) -> bytes:
     return json.dumps(
-        value, separators=(",", ":"), allow_nan=False, default=_plain
+        value, separators=(",", ":"), allow_nan=False, default=_python_scalar
     ).encode()
 
 
-def _plain(value: object) -> object:
+def _python_scalar(value: object) -> object:
+    """Converts a NumPy scalar, which ``json`` does not take."""
     if not isinstance(value, np.generic):
         raise TypeError(
             f"A {type(value).__name__} cannot be written to a journal."
@@ -170,6 +239,10 @@ def _plain(value: object) -> object:
 
 def decode(data: bytes, name: str) -> tuple[Contents, int]:
     """Reads a journal.
+
+    Args:
+        data: The whole file.
+        name: Its name, for error messages.
 
     Returns:
         Its contents, and the length of the part before any torn last line.
@@ -185,28 +258,31 @@ def decode(data: bytes, name: str) -> tuple[Contents, int]:
         if number == len(lines) and _is_torn(text, contents):
             break
         end += len(line)
-        if text and contents.header is None:
+        if not text:
+            continue
+        if contents.header is None:
             contents.header = _read_header(text, name)
-        elif text:
-            try:
-                for unmatched in _read_line(text, number, contents):
-                    faults += _place(contents, unmatched, name)
-            except _AnotherRun:
-                raise ValueError(
-                    f"Line {number} of the journal {name} belongs to another"
-                    " run than the lines before it, as if two journals had"
-                    " been joined. Move it and all later lines to another"
-                    " file."
-                ) from None
-            except _DAMAGE as error:
-                advice = _advice(contents, text, lines[number:])
-                faults.append(_damaged(number, name, repr(error), advice))
+            continue
+        try:
+            is_ours = contents.add_line(number, json.loads(text.decode()))
+        except _DAMAGE as error:
+            advice = _advice(contents, text, lines[number:])
+            faults.append(_damaged(number, name, repr(error), advice))
+            continue
+        if not is_ours:
+            raise ValueError(
+                f"Line {number} of the journal {name} belongs to another run"
+                " than the lines before it, as if two journals had been"
+                " joined. Move it and all later lines to another file."
+            )
+        is_task = number in contents.unmatched
+        faults += contents.match_results(name, [number] if is_task else None)
     if contents.experiment is not None and contents.experiment.final:
         faults += [
             _damaged(line, name, "no such task", _DELETE)
-            for line in contents.unmatched_results
+            for line in contents.unmatched
         ]
-    if len(faults) > _MOST_FAULTS:
+    if len(faults) > _MAX_FAULTS:
         raise ValueError(
             f"{len(faults)} lines of the journal {name} cannot be read, so"
             " they are another run's, its list of circuits is damaged, or a"
@@ -219,24 +295,8 @@ def decode(data: bytes, name: str) -> tuple[Contents, int]:
     return contents, end
 
 
-def place_unmatched(contents: Contents, name: str) -> None:
-    """Reads the waiting records, as far as the experiment has their tasks."""
-    for line in list(contents.unmatched_results):
-        if faults := _place(contents, line, name):
-            raise faults[0]
-
-
-def _place(contents: Contents, line: int, name: str) -> list[ValueError]:
-    try:
-        contents.place(line)
-    except _DAMAGE as error:
-        del contents.unmatched_results[line]
-        return [_damaged(line, name, repr(error), _DELETE)]
-    return []
-
-
 def _is_torn(text: bytes, contents: Contents) -> bool:
-    """Whether a last line is the start of one that was being written."""
+    """Tells whether a last line is the start of one that was being written."""
     try:
         json.loads(text.decode())
     except ValueError:
@@ -246,6 +306,7 @@ def _is_torn(text: bytes, contents: Contents) -> bool:
 
 
 def _read_header(text: bytes, name: str) -> Header:
+    """Reads the first line, or refuses a file that this release cannot."""
     try:
         record = json.loads(text.decode())
         if record["format"] != FORMAT:
@@ -271,26 +332,6 @@ def _read_header(text: bytes, name: str) -> Header:
     )
 
 
-def _read_line(text: bytes, number: int, contents: Contents) -> list[int]:
-    """Takes in a line, and returns those whose records may now be placed."""
-    record = json.loads(text.decode())
-    if "format" in record:
-        raise _AnotherRun
-    if "design" in record:
-        experiment = Experiment.from_json(record["design"])
-        if contents.experiment and not _extends(
-            experiment, contents.experiment
-        ):
-            raise _AnotherRun
-        contents.experiment, contents.scaling = experiment, record["scaling"]
-        return list(contents.unmatched_results)
-    if not isinstance(record["task"], int) or record["task"] < 0:
-        raise KeyError("no such task")
-    contents.check_mark(record)
-    contents.unmatched_results[number] = record
-    return [number]
-
-
 def _extends(later: Experiment, earlier: Experiment) -> bool:
     """Tells whether an experiment keeps the tasks that results refer to."""
 
@@ -308,22 +349,15 @@ def _extends(later: Experiment, earlier: Experiment) -> bool:
     )
 
 
-_DELETE = (
-    "Delete that line and repeat the call that wrote the journal. Only that"
-    " line's circuit is run again."
-)
-_RESTORE = (
-    "Restore that line from a copy of the file, and delete nothing. If there"
-    " is no copy, keep the file for its raw results, and run again with"
-    " another path."
-)
-
-
 def _advice(contents: Contents, text: bytes, later: list[bytes]) -> str:
-    """What to do about a damaged line, so that no good result is lost."""
-    if contents.experiment is not None and not text.startswith(
-        _EXPERIMENT_START
-    ):
+    """Says what to do about a damaged line, so that no good result is lost.
+
+    Args:
+        contents: What the lines before it hold.
+        text: The damaged line.
+        later: The lines after it.
+    """
+    if contents.experiment and not text.startswith(_EXPERIMENT_START):
         return _DELETE
     if any(line.startswith(_EXPERIMENT_START) for line in later):
         return (

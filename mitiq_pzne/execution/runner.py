@@ -1,10 +1,13 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Streams an experiment's tasks through an executor."""
+"""Sends the circuits of a round to the executor, and saves each result.
+
+The loop in ``mitigation.py`` calls ``Runner.run`` once for each round. Tasks
+are known here by their index in the experiment.
+"""
 
 import os
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -15,10 +18,8 @@ from concurrent.futures import (
 )
 from contextlib import suppress
 from functools import partial
-from typing import Literal
 
 from mitiq import QPROGRAM
-from tqdm import tqdm
 
 from ..data.common import Record
 from ..data.samples import Samples
@@ -28,23 +29,21 @@ from .calling import Caller
 from .device import AnyDevice, JobRecords
 from .journal import Journal
 from .kinds import read_result
-from .pace import Pace, remedies
+from .pace import Pace, Progress, remedies
 
-Progress = bool | Literal["auto"] | None
 _Pending = dict[Future[list[object]], list[int]]
 
 # Circuits with equal shots are batched within a window this long. Past it,
 # they keep their order, and so the scales stay interleaved.
 _WINDOW = 300
-_LEAST_WINDOWS = 6  # where batches follow the scales, so that drift averages
-_QUIET_SECONDS = 2.0  # a shorter run shows no bar
+_MIN_WINDOWS = 6  # where batches follow the scales, so that drift averages
 _GRACE_SECONDS = 10.0  # for a pool's running calls, after Ctrl-C
 _CALLS_PER_WORKER = 2  # one running, and one ready
 
 # A device may round shots up by this much: IBM's twirling makes them a whole
 # number of randomizations, of 64 shots or a 32nd of the total each.
 _ROUNDING_FACTOR, _ROUNDING_SHOTS = 1.25, 128
-_MOST_WASTE = 0.1  # of the budget, in shots that no rounding explains
+_MAX_WASTE = 0.1  # of the budget, in shots that no rounding explains
 _WORKERS_A_CORE = 4  # a generous guess, lest a cluster's workers stand idle
 
 
@@ -52,7 +51,12 @@ class Runner:
     """Runs the tasks that the journal has no result for.
 
     Circuits are built a batch at a time, so memory does not grow with the
-    plan. Each result is saved before it is judged.
+    plan. A bad result stops the run only once the rest of its batch is saved.
+
+    Args:
+        caller: The executor.
+        journal: Where the results go.
+        pool, progress: As for ``run_pzne``.
     """
 
     def __init__(
@@ -67,18 +71,14 @@ class Runner:
                 "`pool` must be a concurrent.futures.Executor, such as a "
                 f"ProcessPoolExecutor, not {type(pool).__name__}."
             )
-        if pool is not None and caller.limits.queued:
+        self._is_queued = caller.limits.queued
+        if pool is not None and self._is_queued:
             raise ValueError(
                 "This executor queues its own batches. Leave out `pool`."
             )
-        if progress not in ("auto", None, True, False):
-            raise ValueError(
-                f'`progress` must be "auto", True or False, not {progress!r}.'
-            )
         self._caller, self._journal = caller, journal
-        self._pool, self._progress = pool, progress
+        self._pool, self._pace = pool, Pace(progress)
         self._wasted: dict[int, int] = {}  # shots, by task
-        self._pace: Pace | None = None
 
     def keep_first(self, experiment: Experiment, raw: object) -> None:
         """Saves the result of task 0, from the call that opened the run."""
@@ -87,13 +87,17 @@ class Runner:
             raise errors[0]
 
     def run(self, builder: Builder, experiment: Experiment) -> None:
-        done = self._journal.results
+        """Runs the tasks of an experiment that have no result yet."""
+        done = self._journal.contents.results
         todo = [i for i in range(len(experiment.tasks)) if i not in done]
         if not todo:
             return
         self._builder, self._experiment = builder, experiment
-        self._start_timing(len(todo))
-        with self._bar(len(experiment.tasks), len(todo)) as self._counter:
+        is_batched, has_pool = self._caller.looks_batched, bool(self._pool)
+        self._remedies = remedies(
+            builder.request, experiment, is_batched, has_pool
+        )
+        with self._pace.round(experiment, len(todo)):
             if (device := self._caller.device) is not None:
                 self._prepare(device, todo)
             if self._caller.batched is None:
@@ -105,32 +109,20 @@ class Runner:
             if self._pool is not None:
                 self._spread(todo, self._pool)
             elif device is not None:
-                self._stream(device, todo)
+                self._stream(todo)
             else:
                 for batch in self._batches(todo):
                     self._receive(
                         batch, partial(self._caller, *self._arguments(batch))
                     )
 
-    def _start_timing(self, circuits: int) -> None:
-        if self._caller.limits.queued:
-            return  # it states its own cost, and a queue has no pace
-        self._pace = self._pace or Pace(
-            remedies(
-                self._builder.request,
-                self._experiment,
-                self._caller.looks_batched,
-                self._pool is not None,
-            )
-        )
+    def _forecast(self) -> None:
+        """Lets the pace forecast the run, unless a queue hides it."""
+        if self._is_queued:
+            return
         # A pool shows its pace only once all its workers have answered.
         workers = _workers(self._pool) if self._pool else 1
-        least = min(_CALLS_PER_WORKER * workers, circuits)
-        self._pace.start_round(circuits, self._experiment.final, least)
-
-    def _time(self, batch: list[int]) -> None:
-        if self._pace is not None:
-            self._pace.update(len(batch))
+        self._pace.forecast(_CALLS_PER_WORKER * workers, self._remedies)
 
     def _receive(
         self, batch: list[int], call: Callable[[], Sequence[object]]
@@ -156,29 +148,13 @@ class Runner:
                 )
             raise
         errors = self._save(batch, raws)
-        self._counter.update(len(batch))
+        self._pace.count(len(batch))
         if errors:
             raise errors[0]
-        self._time(batch)
-
-    def _bar(self, total: int, left: int) -> "tqdm[None]":
-        shown = self._progress is True
-        if self._progress in ("auto", None):
-            shown = "ipykernel" in sys.modules or bool(
-                sys.stderr and sys.stderr.isatty()
-            )
-        return tqdm(
-            desc="pZNE",
-            total=total,
-            initial=total - left,
-            unit=" circuits",
-            disable=not shown,
-            delay=0 if self._progress is True else _QUIET_SECONDS,
-            leave=False,
-        )
+        self._forecast()
 
     def _circuits(self, batch: list[int]) -> list[QPROGRAM]:
-        """The circuits to send next, unless the run must spend no more."""
+        """Builds the next circuits, unless the run must spend no more."""
         self._journal.check_disk()
         self._check_spending()
         return [self._builder.circuit(self._experiment, i) for i in batch]
@@ -186,6 +162,7 @@ class Runner:
     def _arguments(
         self, batch: list[int]
     ) -> tuple[list[QPROGRAM], int | None]:
+        """Returns the circuits and the shots of a batch with equal shots."""
         return self._circuits(batch), self._experiment.tasks[batch[0]].shots
 
     def _check_spending(self) -> None:
@@ -193,7 +170,7 @@ class Runner:
         if not self._wasted:
             return
         budget = self._builder.request.shots or self._experiment.shots
-        if sum(self._wasted.values()) > _MOST_WASTE * budget:
+        if sum(self._wasted.values()) > _MAX_WASTE * budget:
             index = max(self._wasted, key=self._wasted.__getitem__)
             asked = self._experiment.tasks[index].shots or 0
             raise ValueError(
@@ -207,7 +184,10 @@ class Runner:
 
     def _prepare(self, device: AnyDevice, todo: list[int]) -> None:
         """Shows the device one circuit of each shape before any is sent."""
-        tasks, job_records = self._experiment.tasks, self._journal.job_records
+        tasks, job_records = (
+            self._experiment.tasks,
+            self._journal.contents.job_records,
+        )
         shapes = {
             (tasks[i].role, tasks[i].scale, tasks[i].block): i for i in todo
         }
@@ -221,12 +201,13 @@ class Runner:
         device.announce(len(unsent))
 
     def _batches(self, todo: list[int]) -> Iterator[list[int]]:
+        """Groups tasks with equal shots, keeping the scales interleaved."""
         size = self._caller.batch_size
         window = min(_WINDOW, size**2)
         if self._builder.request.shot_list:
             # Shots then differ between the scales.
             scales = len(self._experiment.scale_factors)
-            window = min(window, max(scales, len(todo) // _LEAST_WINDOWS))
+            window = min(window, max(scales, len(todo) // _MIN_WINDOWS))
         for start in range(0, len(todo), window):
             groups: dict[int | None, list[int]] = {}
             for index in todo[start : start + window]:
@@ -237,22 +218,36 @@ class Runner:
                     group[i : i + size] for i in range(0, len(group), size)
                 )
 
-    def _stream(self, device: AnyDevice, todo: list[int]) -> None:
-        for start in range(0, len(todo), device.batch_size):
-            batch = todo[start : start + device.batch_size]
+    def _stream(self, todo: list[int]) -> None:
+        """Runs tasks on a device, which returns each result as it arrives."""
+        size = self._caller.batch_size
+        for start in range(0, len(todo), size):
+            batch = todo[start : start + size]
             shots = [self._experiment.tasks[i].shots for i in batch]
-            job_records = _JournalJobRecords(self._journal, batch)
+            job_records = self._job_records(batch)
             errors = []
-            for position, raw in device.stream(
+            for position, raw in self._caller.stream(
                 self._circuits(batch), shots, job_records
             ):
                 errors += self._save([batch[position]], [raw])
-                self._counter.update()
+                self._pace.count(1)
             if errors:
                 raise errors[0]
-            self._time(batch)
+            self._forecast()
+
+    def _job_records(self, batch: list[int]) -> JobRecords:
+        """Gives a device the journal's records, by position in a batch."""
+
+        def save(records: dict[int, Record]) -> None:
+            by_task = {batch[p]: record for p, record in records.items()}
+            self._journal.add_job_records(by_task)
+
+        saved = self._journal.contents.job_records
+        known = {p: saved[i] for p, i in enumerate(batch) if i in saved}
+        return JobRecords(known, save)
 
     def _spread(self, todo: list[int], pool: Executor) -> None:
+        """Runs tasks on a pool, with only a few calls waiting at a time."""
         workers = _workers(pool)
         pending: _Pending = {}
 
@@ -279,7 +274,9 @@ class Runner:
     def _drain(self, pending: _Pending, seconds: float | None) -> None:
         """Keeps the results of calls that have begun, as they are paid for.
 
-        A second Ctrl-C ends the wait.
+        Args:
+            pending: The batch of each call that was submitted.
+            seconds: The longest wait, which a second Ctrl-C also ends.
         """
         begun = [future for future in pending if not future.cancel()]
         with suppress(TimeoutError):
@@ -300,7 +297,8 @@ class Runner:
         return [error for error in errors if error is not None]
 
     def _save_one(self, index: int, raw: object) -> ValueError | None:
-        if index in self._journal.results:
+        """Saves one result, and returns the complaint if it is unreadable."""
+        if index in self._journal.contents.results:
             return None
         try:
             result = read_result(raw, self._experiment, index)
@@ -319,22 +317,6 @@ class Runner:
 
 
 def _workers(pool: Executor) -> int:
-    # Dask's pool does not say how many it has.
+    """Returns a pool's number of workers, or a guess if it does not say."""
     guess = _WORKERS_A_CORE * (os.cpu_count() or 1)
     return getattr(pool, "_max_workers", None) or guess
-
-
-class _JournalJobRecords(JobRecords):
-    def __init__(self, journal: Journal, batch: list[int]) -> None:
-        self._journal, self._batch = journal, batch
-
-    def get(self, position: int) -> Record | None:
-        return self._journal.job_records.get(self._batch[position])
-
-    def put(self, position: int, note: Record) -> None:
-        self.put_all({position: note})
-
-    def put_all(self, notes: dict[int, Record]) -> None:
-        self._journal.add_job_records(
-            {self._batch[p]: note for p, note in notes.items()}
-        )

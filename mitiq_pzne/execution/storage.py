@@ -1,7 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""A journal's file: locked, appended to, and safe on a full disk."""
+"""Keeps a journal's file locked, appended to, and safe on a full disk.
+
+``Journal`` and ``Plan.save`` write through here. Lines that a full disk
+refuses go to an *overflow*: a file in the temporary folder, or failing that
+this process's memory. The next read of the journal takes them back.
+"""
 
 import hashlib
 import os
@@ -85,6 +90,7 @@ class JournalFile:
 
     @property
     def is_empty(self) -> bool:
+        """Whether no whole line has reached the file."""
         return self._end == 0
 
     def flush(self) -> None:
@@ -109,18 +115,14 @@ class JournalFile:
         return overflow if is_on_disk else None
 
     def close(self) -> None:
+        """Closes the file, which releases its lock."""
         self._file.close()
 
 
 def read_file(path: Path) -> bytes:
-    """A journal's text, with any lines that had to be left elsewhere."""
+    """Reads a journal's text, with any lines in its overflow."""
     stored = path.read_bytes()
     return stored + _read_overflow(_overflow_path(path, stored))
-
-
-def temporary_path() -> Path:
-    """A new path for a journal, in the temporary folder."""
-    return _temporary_folder() / f"pzne-{secrets.token_hex(_NAME_BYTES)}.jsonl"
 
 
 def rescue(data: bytes) -> tuple[Path, bool]:
@@ -130,7 +132,7 @@ def rescue(data: bytes) -> tuple[Path, bool]:
         The path that resumes it, and whether it is on disk. If not, the path
         works only in this process.
     """
-    path = temporary_path()
+    path = _temporary_folder() / f"pzne-{secrets.token_hex(_NAME_BYTES)}.jsonl"
     try:
         write_whole(path, data, private=True)
     except OSError:
@@ -154,7 +156,7 @@ def write_whole(path: Path, data: bytes, private: bool = False) -> None:
 
 
 def unused_path(path: Path) -> Path:
-    """The first of ``name.1.ext``, ``name.2.ext``, ... that is free."""
+    """Finds the first free path of ``name.1.ext``, ``name.2.ext``, ..."""
     number = 1
     while (free := path.with_stem(f"{path.stem}.{number}")).exists():
         number += 1
@@ -162,6 +164,7 @@ def unused_path(path: Path) -> Path:
 
 
 def _temporary_folder() -> Path:
+    """Returns the temporary folder, or the current one if there is none."""
     try:
         return Path(tempfile.gettempdir())
     except OSError:  # every candidate is full
@@ -169,18 +172,20 @@ def _temporary_folder() -> Path:
 
 
 def _overflow_path(path: Path, stored: bytes) -> Path:
-    """Named by the file's text too, so that it can follow no other text."""
+    """Names an overflow by the file's text too, to follow only that text."""
     key = hashlib.sha256(os.fsencode(path.resolve()) + stored).hexdigest()
     return _temporary_folder() / f"pzne-overflow-{key[:_KEY_DIGITS]}.jsonl"
 
 
 def _read_overflow(overflow: Path) -> bytes:
+    """Reads an overflow's lines, if there are any."""
     if overflow in _in_memory:
         return _in_memory[overflow]
     return overflow.read_bytes() if overflow.exists() else b""
 
 
 def _store(overflow: Path, lines: bytes) -> bool:
+    """Keeps an overflow, and tells whether a disk took it."""
     try:
         write_whole(overflow, lines, private=True)
     except OSError:
@@ -191,6 +196,7 @@ def _store(overflow: Path, lines: bytes) -> bool:
 
 
 def _discard(overflow: Path) -> None:
+    """Deletes an overflow, wherever it is."""
     _in_memory.pop(overflow, None)
     with suppress(OSError):
         overflow.unlink()
@@ -217,7 +223,7 @@ def _lock(file: FileIO, path: Path) -> None:
 
 
 def _release_in_child() -> None:
-    """Lest a forked worker hold the lock after its parent is gone."""
+    """Keeps a forked worker from holding a lock after its parent is gone."""
     for file in _open_files:
         if not file.closed:
             with open(os.devnull, "wb") as nothing:

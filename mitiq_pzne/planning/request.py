@@ -18,6 +18,7 @@ from typing import Literal, Protocol, TypeAlias, TypedDict
 import cirq
 import numpy as np
 from mitiq import QPROGRAM
+from mitiq.zne.inference import Factory
 from numpy.typing import ArrayLike, NDArray
 
 from ..circuits.frontend import Frame, Frontend, ScaleNoise
@@ -60,6 +61,10 @@ class Request:
     """The arguments of ``run_pzne``, each in one form.
 
     Attributes:
+        circuit, scale_noise, twirl, shots, seed, light_cone: As they are in
+            ``run_pzne``.
+        observable: ``None`` if the executor has its own.
+        scale_factors, shot_list: Those of the factory.
         frontend: Reads ``circuit``, and writes others like it.
         notes: How the observable was read, where there was a choice.
         least_scales: How many distinct scales the fit needs.
@@ -95,7 +100,7 @@ class Request:
 
     @property
     def can_echo(self) -> bool:
-        """An echo serves to mitigate, and is no answer for a purity alone."""
+        """Whether there is something to mitigate, as an echo requires."""
         is_constant = self.observable is not None and not self.terms
         return self.scale_noise is not None and not is_constant
 
@@ -124,21 +129,25 @@ class Request:
         return replace(self, seed=seed)
 
     def rng(self, stream: Stream, *indices: int) -> np.random.Generator:
-        """A generator for one use, so that none depends on another."""
+        """Makes a generator for one use, so that none depends on another."""
         key = int(stream), *indices
         return np.random.default_rng(
             np.random.SeedSequence(self.seed, spawn_key=key)
         )
 
     def bare_circuit(self) -> QPROGRAM:
-        """The circuit as it runs with no fold or twirl, fully measured."""
+        """Builds the circuit with no fold or twirl, and fully measured."""
         frontend = self.frontend
         qubits = tuple(range(frontend.indexing.width))
         steps = [frontend.step(layer) for layer in frontend.layers]
         return frontend.assemble(steps, Frame(qubits, qubits))
 
     def identity(self) -> Record:
-        """What must be the same for a journal to belong to this experiment."""
+        """Returns what must be the same for a journal to belong to this call.
+
+        A folder's files are named by its hash. So a new key must be left out
+        at its default, or the runs in old folders would silently be repeated.
+        """
         scaling: object = self.scale_noise
         if not isinstance(scaling, FunctionType | partial | None):
             scaling = type(scaling)  # an object's state may change with use
@@ -159,7 +168,7 @@ class Request:
 
 
 def digest(value: object) -> str:
-    """A short hash of plain data, whose ``repr`` says everything."""
+    """Hashes plain data, whose ``repr`` says everything about it."""
     return hashlib.sha256(repr(value).encode()).hexdigest()[:_DIGEST_DIGITS]
 
 
@@ -210,7 +219,7 @@ _ESTIMATORS = {e.name: e for e in (Echo, Tomography, Shadow, Replica, Exact)}
 _DRAWN_SEED_BITS = 63  # the most that a generator draws as one integer
 
 
-class Measuring(TypedDict):
+class Measuring(TypedDict, total=False):
     """The arguments of ``run_pzne`` that say how to measure one circuit."""
 
     purity: PurityChoice
@@ -218,6 +227,15 @@ class Measuring(TypedDict):
     readout: ReadoutChoice
     shots: int | None
     seed: Seed
+
+
+class Planning(Measuring, total=False):
+    """The arguments that ``run_pzne`` and ``construct_circuits`` share."""
+
+    factory: Factory | None
+    scale_noise: ScaleNoise
+    num_to_average: int
+    light_cone: LightConeChoice
 
 
 def make_request(
@@ -236,7 +254,12 @@ def make_request(
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
 ) -> Request:
-    """Checks the user's arguments and puts them in one form."""
+    """Checks the user's arguments and puts them in one form.
+
+    ``scale_factors``, ``shot_list`` and ``least_scales`` are the factory's.
+    The others are those of ``run_pzne``. With no ``scale_noise``, the circuit
+    is only measured as it is.
+    """
     check_count("num_to_average", num_to_average or 0, 1, MAX_REPEATS)
     check_options(purity, twirl, shots, seed)
     if not (light_cone in ("auto", None) or isinstance(light_cone, int)):
@@ -301,6 +324,7 @@ def check_options(
 
 
 def _estimator(purity: object) -> AnyEstimator | None:
+    """Converts ``purity`` to an estimator, or to ``None`` for "auto"."""
     if isinstance(purity, Estimator):
         return purity
     if not isinstance(purity, str) or purity not in ("auto", *_ESTIMATORS):
@@ -312,7 +336,10 @@ def _estimator(purity: object) -> AnyEstimator | None:
 
 
 def _fidelities(readout: ReadoutChoice, request: Request) -> Fidelities:
-    """Fidelities by qubit. Those of replicas follow the circuit's own."""
+    """Converts ``readout`` to the fidelities (F0, F1) of each qubit.
+
+    A replica's qubits are numbered after the circuit's own.
+    """
     indexing, qubits = request.frontend.indexing, request.qubits
     keys: Sequence[int]
     if isinstance(readout, Mapping):

@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 
 from ..data.common import Record
 from ..data.paulis import PauliSum
-from ..execution.results import AnyMeasurements
+from ..execution.results import AnyResults
 from ..inference.fitter import Fitter
 from ..inference.shared_fit import SharedFit
 from ..inference.summary import Summary
@@ -37,7 +37,7 @@ class Analysis:
         member: Which of a list is wanted, if only one is.
     """
 
-    measured: AnyMeasurements
+    measured: AnyResults
     factory: FitOwner
     observable: PauliSum | None = None
     notes: tuple[str, ...] = ()

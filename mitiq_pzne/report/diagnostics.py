@@ -19,7 +19,7 @@ from ..data.common import Array
 from ..data.estimates import ConeData, Estimates, PurityRange
 from ..data.paulis import LETTERS, PauliSum, from_traces, localize
 from ..data.projectors import projected
-from ..execution.results import AnyMeasurements
+from ..execution.results import AnyResults
 from ..inference.summary import Summary
 from ..purity.echo import COMPILED_AWAY
 
@@ -99,7 +99,7 @@ class Diagnostics:
 
 
 def diagnose(
-    measured: AnyMeasurements,
+    measured: AnyResults,
     observable: PauliSum,
     summary: Summary,
     ranges: list[PurityRange],

@@ -26,7 +26,7 @@ from support import (
 
 from mitiq_pzne import load_journal, run_pzne
 from mitiq_pzne.backends import CirqExecutor
-from mitiq_pzne.execution import runner
+from mitiq_pzne.execution import pace
 
 pytestmark = no_shot_noise
 
@@ -138,7 +138,7 @@ def test_a_long_plan_is_never_held_whole():
     ],
 )
 def test_progress(where, progress, shown, capsys, monkeypatch):
-    monkeypatch.setattr(runner, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(pace, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: where == "terminal")
     if where == "notebook":
         monkeypatch.setitem(sys.modules, "ipykernel", sys)

@@ -31,7 +31,7 @@ from mitiq_pzne.backends.qiskit_options import Calibration
 from mitiq_pzne.data.paulis import PauliSum
 from mitiq_pzne.execution.device import JobRecords
 from mitiq_pzne.execution.journal import read_journal
-from mitiq_pzne.execution.numbers import Calibrated, CalibratedFloats
+from mitiq_pzne.execution.numbers import Calibrated, Floats
 from mitiq_pzne.planning.request import make_request
 
 # The values here have no shot noise, though shots are named.
@@ -246,7 +246,7 @@ def test_a_shared_gain_is_kept_in_the_journal_and_in_the_error(tmp_path):
     # If all had one calibration, with a gain error of 3%, each value would
     # have that error, and the echo, which is a ratio, would have none.
     alike = [Calibrated(value, "one", [0.03 * value]) for value in results]
-    (cone,) = CalibratedFloats(experiment, alike).by_cone()
+    (cone,) = Floats(experiment, alike).by_cone()
     expected = [0.03] * 3 + [0] * len(cone.data.purities)
     assert cone.data.shared["one", 0] == pytest.approx(expected, abs=1e-4)
     gains = [

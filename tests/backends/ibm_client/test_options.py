@@ -59,10 +59,10 @@ def test_a_folder_of_version_2_is_not_run_again(tmp_path):
     jobs_sent(tmp_path, DECOUPLED)
     (path,) = tmp_path.iterdir()
     contents, _ = decode(path.read_bytes(), "")
-    del contents.header.experiment["options"]
+    del contents.header.identity["options"]
     contents.header = contents.header._replace(version=2)
     path.unlink()
-    path = tmp_path / f"{content_digest(contents.header.experiment)}.jsonl"
+    path = tmp_path / f"{content_digest(contents.header.identity)}.jsonl"
     path.write_bytes(b"".join(map(encode, contents.records())))
     with pytest.warns(PZNEWarning, match="did not record.*decoupling"):
         assert not jobs_sent(tmp_path, DECOUPLED)

@@ -45,11 +45,12 @@ class Run:
             def get(self, position):
                 return json.loads(notes.get(todo[position], "null"))
 
-            def put(self, position, note):
-                if len(written) == crash_at_note:
-                    raise Crash
-                written.append(note)
-                notes[todo[position]] = json.dumps(note)
+            def put_all(self, records):
+                for position, note in records.items():
+                    if len(written) == crash_at_note:
+                        raise Crash
+                    written.append(note)
+                    notes[todo[position]] = json.dumps(note)
 
         circuits = [basis_state(i) for i in todo]
         for position, samples in executor.stream(

@@ -1,10 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Resumes journals of format version 1, which knew less of their circuit.
+"""Resumes journals of formats 1 and 2. No new run needs this module.
 
-It folded composite gates without opening them, and knew each gate by its
-matrix or its name alone.
+``Journal`` calls it to read a call as the release that wrote a file read it.
+Neither format recorded a device's options, or which device an Estimator used.
+Format 1 also folded composite gates without opening them, and knew each gate
+by its matrix or its name alone.
 """
 
 from collections.abc import Iterator
@@ -18,35 +20,81 @@ from ..circuits.frontend import Frontend
 from ..circuits.reading import read_circuit
 from ..data.alerts import warn
 from ..data.common import Record
-from ..planning.experiment import Experiment
 from ..planning.request import Request, digest
+from .calling import Caller
+from .device import AnyDevice
+from .records import OPTIONS_VERSION, Contents
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-_MATRIX_QUBITS = 6  # version 1 knew a wider gate only by its name
+_MATRIX_QUBITS = 6  # Version 1 knew a wider gate only by its name.
 _WIDE = f"gates on more than {_MATRIX_QUBITS} qubits"
 
 
+def is_old(contents: Contents, device: AnyDevice | None) -> bool:
+    """Tells whether a file has an old format, and may be this device's."""
+    header, experiment = contents.header, contents.experiment
+    if header is None or header.version >= OPTIONS_VERSION:
+        return False
+    if device is None or device.returns_counts or experiment is None:
+        return True
+    return experiment.estimator.reads == "float"
+
+
+def version2_identity(identity: Record, device: AnyDevice | None) -> Record:
+    """Converts a run's identity to the one that format 2 gave it."""
+    identity = {k: v for k, v in identity.items() if k != "options"}
+    if device is not None and not device.returns_counts:
+        identity["device"] = None
+    return identity
+
+
 def reread(
-    request: Request, identity: Record, experiment: Experiment | None
+    request: Request, identity: Record, contents: Contents, caller: Caller
 ) -> tuple[Request, Record]:
-    """The request and its identity, as version 1 would have made them."""
-    identity = {k: v for k, v in identity.items() if k != "scale_noise"}
+    """Returns a request and its identity as an old file's writer made them."""
+    header, experiment = contents.header, contents.experiment
+    assert header is not None
+    identity = version2_identity(identity, caller.device)
+    if header.version > 1:
+        return request, identity
+    del identity["scale_noise"]
+    if caller.wrapper and header.identity.get("device") is None:
+        identity["device"] = None  # Version 1 did not look inside a wrapper.
     try:
         frontend = read_circuit(request.circuit, open_composites=False)
-    except ValueError:  # version 1 refused this circuit, so it saved another
+    except ValueError:  # Version 1 refused this circuit, so it saved another.
         return request, identity
     layers = [
         [(op.qubits, describe(frontend, op)) for op in layer]
         for layer in frontend.layers
     ]
-    if (
-        experiment is None
-        or experiment.indexing.layout == frontend.indexing.layout
-    ):
-        identity["circuit"] = digest((frontend.indexing.names, layers))
+    indexing = frontend.indexing
+    if experiment is None or experiment.indexing.layout == indexing.layout:
+        identity["circuit"] = digest((indexing.names, layers))
     return replace(request, frontend=frontend), identity
+
+
+def warn_of_options(
+    version: int, options: Record | None, device: AnyDevice | None
+) -> None:
+    """Warns that a device may have changed since an old file was written.
+
+    Args:
+        version: That of the file's format.
+        options: The device's options that are not at their defaults.
+        device: The executor, if it is one of ours.
+    """
+    unseen = options and f"the device's options ({', '.join(options)})"
+    if device is not None and not device.returns_counts:
+        unseen = "an Estimator's device or options"
+    if unseen:
+        warn(
+            f"This journal has format version {version}, which did not record"
+            f" {unseen}. If you have changed that since it was written, its"
+            " results are another experiment's: choose another path."
+        )
 
 
 def warn_of_ambiguity(opened: Request, closed: Request) -> None:
@@ -79,6 +127,7 @@ def warn_of_ambiguity(opened: Request, closed: Request) -> None:
 
 
 def _outline(frontend: Frontend) -> list[tuple[str, tuple[int, ...]]]:
+    """Lists the name and the qubits of each operation."""
     return [
         (frontend.name(op), op.qubits)
         for layer in frontend.layers
@@ -87,6 +136,7 @@ def _outline(frontend: Frontend) -> list[tuple[str, tuple[int, ...]]]:
 
 
 def _unseen_in_cirq(circuit: cirq.AbstractCircuit) -> Iterator[str]:
+    """Names what version 1 did not record of a Cirq circuit."""
     for op in circuit.all_operations():
         if op.tags:
             yield "tags"
@@ -99,6 +149,7 @@ def _unseen_in_cirq(circuit: cirq.AbstractCircuit) -> Iterator[str]:
 
 
 def _unseen_in_qiskit(circuit: "QuantumCircuit") -> Iterator[str]:
+    """Names what version 1 did not record of a Qiskit circuit."""
     for item in circuit.data:
         if item.name in ("barrier", "measure"):
             continue
