@@ -42,13 +42,13 @@ from .planning.builder import Builder
 from .planning.experiment import Experiment
 from .planning.request import (
     LightConeChoice,
-    Measuring,
     ObservableLike,
     ObservableList,
     Planning,
     PurityChoice,
     ReadoutChoice,
     Seed,
+    measuring_options,
 )
 from .planning.rounds import first_round
 from .report.analysis import Analysis
@@ -237,6 +237,7 @@ def construct_circuits(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    max_circuits: int | None = None,
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
 ) -> Plan[PZNEResult] | Plan[list[PZNEResult]]:
@@ -261,9 +262,7 @@ def construct_circuits(
             )
         factory = AutoPurityFactory(scale_factors)
     fitting = as_factory(factory)
-    options = Measuring(
-        purity=purity, twirl=twirl, readout=readout, shots=shots, seed=seed
-    )
+    options = measuring_options(locals())
     request = request_for(
         fitting.fitter,
         circuit,

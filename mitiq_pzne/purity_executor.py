@@ -26,10 +26,16 @@ from .planning.request import (
     Seed,
     check_options,
     make_request,
+    measuring_options,
 )
 
 DEFAULTS = Measuring(
-    purity="auto", twirl=True, readout="auto", shots=None, seed=None
+    purity="auto",
+    twirl=True,
+    readout="auto",
+    shots=None,
+    max_circuits=None,
+    seed=None,
 )
 
 
@@ -52,14 +58,13 @@ class PurityExecutor(Executor):
         twirl: bool = True,
         readout: ReadoutChoice = "auto",
         shots: int | None = None,
+        max_circuits: int | None = None,
         seed: Seed = None,
     ) -> None:
         Caller(executor)
-        check_options(purity, twirl, shots, seed)
+        options = measuring_options(locals())
+        check_options(options)
         super().__init__(self._evaluate_one)
-        options = Measuring(
-            purity=purity, twirl=twirl, readout=readout, shots=shots, seed=seed
-        )
         self._inner, self._run_options = unwrap_executor(executor, options)
         self._rng = np.random.default_rng(seed)
 

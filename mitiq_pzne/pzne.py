@@ -27,7 +27,6 @@ from .from_mitiq import as_factory, fill, from_json
 from .mitigation import measure, mitigate, request_for
 from .planning.request import (
     LightConeChoice,
-    Measuring,
     ObservableLike,
     ObservableList,
     Planning,
@@ -35,6 +34,7 @@ from .planning.request import (
     ReadoutChoice,
     Seed,
     make_request,
+    measuring_options,
 )
 from .purity.shadow import PurityEstimate
 from .purity_executor import unwrap_executor
@@ -85,6 +85,7 @@ def run_pzne(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    max_circuits: int | None = None,
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
     journal: PathLike | None = None,
@@ -120,6 +121,9 @@ def run_pzne(
         shots: The most to ask for in the call, calibration included. Parts of
             it reach the executor as a ``shots`` keyword. Without it, the
             executor's own shot count holds for every circuit.
+        max_circuits: The most circuits to give the executor in the whole call.
+            The plan gives up its extras first. A cap that is too low is
+            refused before any call, with the least that would do.
         seed: Makes the plan reproducible. Global random state is left alone.
         light_cone: "auto" cuts a circuit that is too wide to each term's
             backward light cone. ``True`` always cuts, and ``False`` never. A
@@ -134,10 +138,7 @@ def run_pzne(
         The value with its error, the data and the diagnostics. For a list of
         observables, a list of those.
     """
-    options = Measuring(
-        purity=purity, twirl=twirl, readout=readout, shots=shots, seed=seed
-    )
-    executor, options = unwrap_executor(executor, options)
+    executor, options = unwrap_executor(executor, measuring_options(locals()))
     fitting = as_factory(factory)
     request = request_for(
         fitting.fitter,
@@ -182,6 +183,7 @@ def execute_with_pzne(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    max_circuits: int | None = None,
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
     journal: PathLike | None = None,
@@ -279,6 +281,7 @@ def estimate_purity(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    max_circuits: int | None = None,
     seed: Seed = None,
     journal: PathLike | None = None,
     progress: Progress = "auto",
@@ -291,10 +294,7 @@ def estimate_purity(
     Returns:
         An unbiased ``value``, which noise can put above 1, and its ``stderr``.
     """
-    options = Measuring(
-        purity=purity, twirl=twirl, readout=readout, shots=shots, seed=seed
-    )
-    executor, options = unwrap_executor(executor, options)
+    executor, options = unwrap_executor(executor, measuring_options(locals()))
     with measure(
         make_request(circuit, None, **options),
         executor,

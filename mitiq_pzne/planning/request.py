@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property, partial
 from types import FunctionType
-from typing import Literal, Protocol, TypeAlias, TypedDict
+from typing import Literal, Protocol, TypeAlias, TypedDict, cast
 
 import cirq
 import numpy as np
@@ -76,6 +76,7 @@ class Request:
         wants_state_purity: Whether "auto" must measure the state's own purity
             in earnest, wherever it can.
         warnings: Those that were raised while the arguments were read.
+        max_circuits: The most circuits that the executor may be given.
     """
 
     circuit: QPROGRAM
@@ -97,6 +98,7 @@ class Request:
     scales_are_open: bool = False
     wants_state_purity: bool = True
     warnings: tuple[str, ...] = ()
+    max_circuits: int | None = None
 
     @property
     def can_echo(self) -> bool:
@@ -151,6 +153,7 @@ class Request:
         scaling: object = self.scale_noise
         if not isinstance(scaling, FunctionType | partial | None):
             scaling = type(scaling)  # an object's state may change with use
+        optional = {"max_circuits": self.max_circuits}
         return {
             "circuit": circuit_digest(self.circuit),
             "scale_noise": content_digest(scaling),
@@ -164,7 +167,7 @@ class Request:
             "shots": self.shots,
             "light_cone": self.light_cone,
             "seed": self.seed,
-        }
+        } | {name: value for name, value in optional.items() if value}
 
 
 def digest(value: object) -> str:
@@ -226,6 +229,7 @@ class Measuring(TypedDict, total=False):
     twirl: bool
     readout: ReadoutChoice
     shots: int | None
+    max_circuits: int | None
     seed: Seed
 
 
@@ -236,6 +240,13 @@ class Planning(Measuring, total=False):
     scale_noise: ScaleNoise
     num_to_average: int
     light_cone: LightConeChoice
+
+
+def measuring_options(arguments: Mapping[str, object]) -> Measuring:
+    """Picks the options that say how to measure from a call's arguments."""
+    return cast(
+        Measuring, {k: arguments[k] for k in Measuring.__annotations__}
+    )
 
 
 def make_request(
@@ -251,6 +262,7 @@ def make_request(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    max_circuits: int | None = None,
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
 ) -> Request:
@@ -261,7 +273,7 @@ def make_request(
     is only measured as it is.
     """
     check_count("num_to_average", num_to_average or 0, 1, MAX_REPEATS)
-    check_options(purity, twirl, shots, seed)
+    check_options(measuring_options(locals()))
     if not (light_cone in ("auto", None) or isinstance(light_cone, int)):
         raise ValueError(
             '`light_cone` must be "auto", True, False, or the most qubits'
@@ -298,6 +310,7 @@ def make_request(
         seed=None if seed is None else int(seed),
         light_cone=light_cone or False,
         warnings=tuple(raised),
+        max_circuits=max_circuits and int(max_circuits),
     )
     if request.estimator and request.estimator.echoes and not request.can_echo:
         raise ValueError(
@@ -309,11 +322,12 @@ def make_request(
     return replace(request, fidelities=_fidelities(readout, request))
 
 
-def check_options(
-    purity: PurityChoice, twirl: object, shots: object, seed: object
-) -> None:
+def check_options(options: Measuring) -> None:
     """Checks the arguments that need no circuit."""
-    _estimator(purity)
+    _estimator(options["purity"])
+    check_count("max_circuits", options["max_circuits"], 1)
+    twirl, seed = options["twirl"], options["seed"]
+    shots: object = options["shots"]
     if not isinstance(twirl, bool | np.bool_):
         raise TypeError(f"`twirl` must be True or False, not {twirl!r}.")
     if isinstance(shots, float) and shots.is_integer():  # such as 1e6
