@@ -15,6 +15,7 @@ import numpy as np
 from mitiq import QPROGRAM
 from mitiq.zne.inference import BatchedFactory, ExtrapolationResult
 from mitiq.zne.scaling import fold_gates_at_random
+from numpy.typing import ArrayLike
 
 from .circuits.frontend import ScaleNoise
 from .circuits.observables import refuse_list
@@ -29,6 +30,7 @@ from .inference.polynomial import PolynomialFitter
 from .inference.summary import Summary
 from .mitigation import mitigate, request_for
 from .planning.request import ObservableLike
+from .purity.twin_decay import from_users_twins
 from .purity_executor import DEFAULTS, unwrap_executor
 
 _POOR = (
@@ -210,10 +212,12 @@ class BaseFactory(BatchedFactory):
         cls,
         scale_factors: Sequence[float],
         exp_values: Sequence[float],
-        purities: Sequence[float],
+        purities: Sequence[float] | None = None,
         *,
         value_errors: Sequence[float] | None = None,
         purity_errors: Sequence[float] | None = None,
+        twins: ArrayLike | None = None,
+        twin_errors: ArrayLike | None = None,
         full_output: bool = False,
         **options: object,
     ) -> ExtrapolationResult:
@@ -223,10 +227,16 @@ class BaseFactory(BatchedFactory):
             scale_factors: The scale of each point.
             exp_values: The values of one Pauli term, or of an observable whose
                 ``asymptote`` you give.
-            purities: Tr ρ² at each point.
+            purities: Tr ρ² at each point. Give either these or ``twins``.
             value_errors: The standard errors of the values. By default they
                 are taken as exact.
             purity_errors: The standard errors of the purities.
+            twins: A row for each twin that you measured: a circuit with the
+                same gates and noise, but with Clifford angles, so that its
+                ideal value is known. The row holds its measured value at each
+                point, divided by that ideal value. The ``asymptote`` is then 0
+                unless you give another.
+            twin_errors: The standard errors of those, in the same shape.
             full_output: Whether to return more than the value.
             **options: Those of the factory, such as ``num_qubits``.
 
@@ -234,9 +244,24 @@ class BaseFactory(BatchedFactory):
             The zero-noise value, or with ``full_output`` Mitiq's tuple of the
             value, its error, the parameters, their covariance and the curve.
         """
-        numbers = ConeData.from_numbers(
-            scale_factors, exp_values, purities, value_errors, purity_errors
-        )
+        if twins is None and twin_errors is None and purities is not None:
+            numbers = ConeData.from_numbers(
+                scale_factors,
+                exp_values,
+                purities,
+                value_errors,
+                purity_errors,
+            )
+        elif purities is None and purity_errors is None and twins is not None:
+            numbers = from_users_twins(
+                scale_factors, exp_values, value_errors, twins, twin_errors
+            )
+            options["asymptote"] = options.get("asymptote") or 0.0
+        else:
+            raise TypeError(
+                "`extrapolate` needs either `purities` or `twins`, and errors"
+                " only for the one that is given."
+            )
         make: Callable[..., BaseFactory] = cls
         factory = make(sorted(set(numbers.scales.tolist())), **options)
         summary = factory._fit(numbers)

@@ -72,6 +72,23 @@ class EchoFacts(NamedTuple):
     sees_inverse_cost: bool = True
 
 
+class Decay(NamedTuple):
+    """How much of each term's Pauli paths the noise leaves.
+
+    Attributes:
+        mean: μ, as terms × scales.
+        paths: C, as terms × scales × scales.
+        error: The covariance of what is not known of μ, in the same shape.
+        by_purity: The derivatives of μ by the measured ``Estimates.purities``,
+            as terms × scales × purities.
+    """
+
+    mean: Array
+    paths: Array
+    error: Array
+    by_purity: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Estimates:
     """Measured values and purities of one circuit, with their errors.
@@ -98,6 +115,7 @@ class Estimates:
             coherent error makes it differ, but relaxation does.
         echo: Present if the purities are the observable's, not the state's.
         state: The state's own purities, if they were measured as well.
+        decay: Present if twins measured the decay of each term directly.
     """
 
     values: Array
@@ -113,6 +131,7 @@ class Estimates:
     relaxation: float = 0.0
     echo: EchoFacts | None = None
     state: "Estimates | None" = None
+    decay: Decay | None = None
 
     @property
     def rates(self) -> Array:
@@ -180,8 +199,14 @@ class Estimates:
         )
         grid = np.arange(terms * count).reshape(terms, count)[:, chosen]
         columns = np.concatenate([grid.ravel(), terms * count + kept])
+        decay = self.decay and Decay(
+            self.decay.mean[:, chosen],
+            # Twins give one purity for each scale, and no overlaps.
+            *(square[:, chosen][..., chosen] for square in self.decay[1:]),
+        )
         return replace(
             self,
+            decay=decay,
             values=self.values[:, chosen],
             purities=self.purities[kept],
             state=self.state and self.state.at_scales(chosen),

@@ -40,6 +40,10 @@ class Priors:
     deviation_chances: tuple[float, ...] = (0.35, 0.5, 0.15)
     outlier_length: float = 0.3
     relaxation: float = 0.5
+    twin_deviation: float = 0.25
+    twin_mismatch: float = 0.02
+    term_spread: float = 0.1
+    exposure_width: float = 0.5
 
 
 PRIORS = Priors()

@@ -14,12 +14,12 @@ import numpy as np
 from scipy import special
 
 from ..data.common import Array
-from ..data.estimates import ConeData, Estimates
+from ..data.estimates import ConeData, Decay, Estimates
 from ..data.priors import PRIORS
 from .decay import DecayModel, Noise, contrast, decay_of
 from .fit import Fit, variances
 from .fitter import FitSettings, Fitter
-from .model import Decay, Posterior, Terms, posterior
+from .model import Posterior, Terms, posterior
 from .propagation import ROUNDING, SIGNIFICANT
 from .scaling import Normal, growth_prior, informed, pooled_priors
 
@@ -71,7 +71,7 @@ class AutoFitter(Fitter):
                     [unseen], mean - seen, np.hypot(sd, error)
                 )
         noise = model.posterior(prior)
-        decay = decay_of(noise, scales, data, unseen)
+        decay = data.decay or decay_of(noise, scales, data, unseen)
         size, bound = _size_and_bound(scales, data, decay)
         found = posterior(scales, _terms(data, decay, size, bound), decay)
         return self._as_fit(scales, data, noise, decay, found, bound)

@@ -25,9 +25,8 @@ import numpy as np
 from scipy import special
 
 from ..data.common import Array
-from ..data.estimates import Estimates, PurityRange
+from ..data.estimates import Decay, Estimates, PurityRange
 from ..data.priors import PRIORS
-from .model import Decay
 from .propagation import ROUNDING
 from .scaling import VAGUE, Normal
 

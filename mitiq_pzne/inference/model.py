@@ -23,6 +23,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..data.common import Array
+from ..data.estimates import Decay
 from ..data.priors import PRIORS
 from .fit import CONFIDENCE
 from .propagation import ROUNDING
@@ -37,23 +38,6 @@ _TINY = 1e-300  # keeps a logarithm finite
 _EDGE = 1 + 1e-12  # an interval that ends on the bound survives rounding
 # The shares of the posterior that an interval may leave out below itself.
 _LOWER_TAILS = np.linspace(0, 1 - CONFIDENCE, 21)
-
-
-class Decay(NamedTuple):
-    """How much of each term's Pauli paths the noise leaves.
-
-    Attributes:
-        mean: μ, as terms × scales.
-        paths: C, as terms × scales × scales.
-        error: The covariance of what is not known of μ, in the same shape.
-        by_purity: The derivatives of μ by the measured ``Estimates.purities``,
-            as terms × scales × purities.
-    """
-
-    mean: Array
-    paths: Array
-    error: Array
-    by_purity: Array
 
 
 class Terms(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..data.common import Array, Integers
-from ..data.estimates import ConeData, Estimates
+from ..data.estimates import ConeData, Decay, Estimates
 from ..data.paulis import PauliSum, Term
 from .fit import Fit
 from .summary import Summary, summarize
@@ -83,6 +83,7 @@ class _Columns:
             sampling=sampling.tocsr(),
             shared={} if alone else dict(zip(data.shared, shared)),
             echo=echo,
+            decay=data.decay and Decay(*(a[rows] for a in data.decay)),
         )
 
 

@@ -1,0 +1,95 @@
+# This source code is licensed under the GPL license (v3) found in the
+# LICENSE file in the root directory of this source tree.
+
+"""That readings of twins give the right decay, and honest errors of it."""
+
+import numpy as np
+import pytest
+
+from mitiq_pzne import AutoPurityFactory, PurityExpFactory
+from mitiq_pzne.data.estimates import Estimates
+from mitiq_pzne.purity.twin_decay import Exposures, Readings, with_twins
+
+SCALES = np.array([1.0, 3.0])
+
+
+def decay_from(shares, terms, exposure, exposures, variance=0.0):
+    count, rows = len(exposures.chances), len(shares)
+    data = Estimates(np.ones((count, 2)), np.empty(0), 1, np.eye(2 * count))
+    readings = Readings(
+        np.arange(rows),
+        terms,
+        np.ones(rows),
+        exposure,
+        shares,
+        variance + 0 * shares,
+    )
+    return with_twins(data, readings, exposures, np.arange(count))
+
+
+def alike(count):
+    ones = np.ones((count, 1))
+    return Exposures(np.ones(1), ones, 0 * ones, np.zeros(count))
+
+
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_term_with_no_twin_decays_as_its_exposure_says(is_local):
+    levels = np.array([4.0, 8.0, 12.0])
+    # Term 1 is never read, and its longest paths take from its value.
+    chances = np.array([[0.5, 0.5, 0], [0, 0.9, 0.1]])
+    amplitudes = np.array([[0.5, 0.5, 0], [0, 1.3, -0.3]])
+    f = np.exp(-0.02 * np.outer(levels if is_local else [6] * 3, SCALES))
+    read = np.arange(24) % 2
+    exposures = Exposures(levels, chances, amplitudes, np.zeros(2))
+    data = decay_from(f[read], 0 * read, levels[read], exposures)
+    assert data.decay.mean == pytest.approx(amplitudes @ f, abs=2e-3)
+    assert data.purities == pytest.approx(np.mean(f[read] ** 2, axis=0))
+
+
+def test_the_error_of_the_mean_is_its_scatter():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(300):
+        rates = rng.normal(0.3, 0.04, (16, 1))
+        shares = np.exp(-rates * SCALES) + rng.normal(0, 0.03, (16, 2))
+        terms = np.zeros(16, int)
+        decay = decay_from(shares, terms, 1.0 + terms, alike(1), 0.03**2).decay
+        found.append([decay.mean[0], np.diag(decay.error[0])])
+    means, variances = np.transpose(found, (1, 0, 2))
+    assert variances.mean(0) == pytest.approx(means.var(0), rel=0.2)
+
+
+def test_terms_keep_their_own_decay_as_far_as_it_stands_out():
+    rng, terms = np.random.default_rng(0), np.arange(120) % 20
+    noise, ones = rng.normal(0, 0.05, (120, 2)), np.ones(120)
+    for width, most in ((0.0, 0.5), (0.3, 1.05)):
+        true = np.exp(-rng.uniform(0.4 - width, 0.4, (20, 1)) * SCALES)
+        shares = true[terms] + noise
+        decay = decay_from(shares, terms, ones, alike(20), 0.05**2).decay
+        alone = np.mean(shares.reshape(-1, 20, 2), axis=0) - true
+        assert np.std(decay.mean - true) < 1.5 * most * np.std(alone)
+        errors = np.sqrt(np.einsum("tss->ts", decay.error))
+        assert np.mean(abs(decay.mean - true) < 2 * errors) > 0.85
+
+
+@pytest.mark.parametrize("factory", [AutoPurityFactory, PurityExpFactory])
+def test_extrapolate_divides_by_twins_in_deep_noise(factory):
+    left = 0.2 ** np.array([1, 1.2, 1.6])
+    value = factory.extrapolate([1, 1.2, 1.6], -0.7 * left, twins=[left] * 4)
+    assert value == pytest.approx(-0.7, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({}, "either `purities` or `twins`"),
+        ({"purities": [0.8, 0.6], "twins": [[0.8, 0.6]]}, "either"),
+        ({"purities": [0.8, 0.6], "twin_errors": [[0.1, 0.1]]}, "either"),
+        ({"twins": [[0.8], [0.6]]}, "a row for each twin"),
+        ({"twins": [[0.8, 0.6]], "twin_errors": [0.1]}, "the same shape"),
+        ({"twins": [[0.8, np.nan]]}, "finite"),
+        ({"twins": [[-0.8, -0.6]]}, "over its ideal value"),
+    ],
+)
+def test_extrapolate_refuses_bad_twins(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        AutoPurityFactory.extrapolate([1, 3], [0.5, 0.4], **options)
