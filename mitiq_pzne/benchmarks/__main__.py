@@ -14,6 +14,7 @@ from . import (
     accuracy,
     baselines,
     coverage,
+    depths,
     devices,
     floats,
     hardware,
@@ -28,6 +29,7 @@ from .suites import SUITES
 _BENCHMARKS = {
     "accuracy": accuracy,
     "coverage": coverage,
+    "depths": depths,
     "devices": devices,
     "floats": floats,
     "hardware": hardware,
@@ -111,7 +113,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             command.add_argument(
                 "data",
                 type=_data_folder,
-                help="holds the folder sandia_gst, quantinuum_h1, or both",
+                help="holds any of the folders sandia_gst, quantinuum_h1"
+                " and ibm_utility",
             )
         if module is accuracy:
             _add_accuracy_options(command)

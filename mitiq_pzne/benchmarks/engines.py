@@ -14,12 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data.common import Array
+from ..data.paulis import LETTERS
 from ..purity.kernels import transform
-from .frames import Step
+from .frames import Engine, Step
 
 # Up to this many measured qubits, it is cheaper to evolve what is measured
 # backwards, once, than each input forwards.
 _FEW_MEASURED = 2
+_NEARLY_CLIFFORD = 1e-3  # a twin's angles are slightly off on purpose
 _IDENTITY = np.eye(4)[0]
 _TO_CHANCES = np.array([[1, 1], [1, -1]]) / 2  # from ⟨I⟩ and ⟨Z⟩
 
@@ -129,6 +131,56 @@ def fused(steps: list[Step]) -> list[tuple[tuple[int, ...], Array]]:
             latest |= dict.fromkeys(qubits, len(joined))
             joined.append((qubits, matrix))
     return [(qubits, matrix.astype(np.float32)) for qubits, matrix in joined]
+
+
+class PauliPaths:
+    """Simulates Clifford gates, in which each Pauli string has one path."""
+
+    def __init__(self, steps: list[Step], width: int) -> None:
+        self._matrices, self._width = fused(steps), width
+
+    def probabilities(
+        self, inputs: Array, measured: Sequence[int], readers: Array
+    ) -> Array:
+        """See ``Engine``. Each qubit must be read along one axis."""
+        count = len(measured)
+        subsets = np.arange(2**count) >> np.arange(count)[::-1, None] & 1
+        codes = np.zeros((self._width, 2**count), int)
+        axes = abs(readers).argmax(axis=1)
+        codes[list(measured)] = subsets * axes[:, None]
+        means = np.prod(
+            readers[range(count), axes][:, None] ** subsets, axis=0
+        )
+        for qubits, matrix in reversed(self._matrices):
+            shape = [len(LETTERS)] * len(qubits)
+            later = np.ravel_multi_index(codes[list(qubits)], shape)
+            earlier = abs(matrix).argmax(axis=1)[later]
+            means = means * matrix[later, earlier]
+            codes[list(qubits)] = np.unravel_index(earlier, shape)
+        means *= np.take_along_axis(inputs, codes, axis=1).prod(axis=0)
+        return transform(means[None], np.array([_TO_CHANCES] * count))[0]
+
+
+class PathsOrVectors:
+    """Follows paths where gates and readout allow it, as in a twin."""
+
+    def __init__(self, steps: list[Step], width: int) -> None:
+        self._steps, self._width = steps, width
+        sizes = [abs(step.transfer).sum(axis=1).max() for step in steps]
+        self._is_clifford = max(sizes, default=0) < 1 + _NEARLY_CLIFFORD
+        self._engines: dict[bool, Engine] = {}
+
+    def probabilities(
+        self, inputs: Array, measured: Sequence[int], readers: Array
+    ) -> Array:
+        off_axis = np.sort(abs(readers), axis=1)[:, -2].max()
+        has_paths = bool(self._is_clifford and off_axis < _NEARLY_CLIFFORD)
+        if has_paths not in self._engines:
+            kind = PauliPaths if has_paths else PauliVectors
+            self._engines[has_paths] = kind(self._steps, self._width)
+        return self._engines[has_paths].probabilities(
+            inputs, measured, readers
+        )
 
 
 class FreeFermions:

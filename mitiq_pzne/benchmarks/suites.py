@@ -20,7 +20,7 @@ from ..planning.request import make_request
 from .channels import MIS_SCALING, Noise
 from .circuits import CIRCUITS
 from .deep_circuits import DEEP, SOLVED
-from .engines import FreeFermions, PauliVectors
+from .engines import FreeFermions, PathsOrVectors
 from .frames import FrameDevice
 from .noise import NoisyDevice, couplings, marked
 from .stim_device import StimDevice
@@ -72,7 +72,7 @@ def _deep(
     """Draws a case of 8 or 10 qubits, simulated once for all its twirls."""
     circuit, observable = DEEP[name](width, rng)
     noise = term_noise(kind, circuit, observable, rng)
-    device = FrameDevice(noise, width, PauliVectors, rng)
+    device = FrameDevice(noise, width, PathsOrVectors, rng)
     return Setting(circuit, device, observable)
 
 

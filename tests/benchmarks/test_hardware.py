@@ -12,6 +12,7 @@ from support import public_data
 
 from mitiq_pzne.benchmarks.__main__ import main
 from mitiq_pzne.benchmarks.hardware.experiments import read_ions, read_pair
+from mitiq_pzne.benchmarks.hardware.utility import figure_row, read_figures
 
 
 def write_pair(path, shots=9 * 10**6):
@@ -89,3 +90,11 @@ def test_the_command_bounds_every_method_or_none(tmp_path):
     above = [row for row in rows if float(row["error"]) > 1e-9]
     assert {row["form"] for row in above} == {"unbounded"}
     assert {"linear", "pZNE, equal shots"} <= {row["method"] for row in above}
+
+
+def test_one_twin_beats_the_published_exponential_on_ibms_data():
+    figures = read_figures(public_data("ibm_utility"))
+    assert len(figures) == 2
+    for row in map(figure_row, figures):
+        assert row["pZNE"] < row["authors' exponential"]
+        assert row["intervals hold"] == row["kicks"]

@@ -76,6 +76,7 @@ class Bench:
         shots, repeats: Those of each experiment.
         instances: About how many circuits each experiment has.
         rng: Draws the twirls.
+        twirl: Whether to twirl and interleave. If not, each circuit runs once.
 
     Attributes:
         frontend: Reads and writes the circuit.
@@ -91,6 +92,7 @@ class Bench:
         repeats: int,
         instances: int,
         rng: np.random.Generator,
+        twirl: bool = True,
     ) -> None:
         request = make_request(setting.circuit, setting.observable)
         assert request.observable is not None
@@ -98,7 +100,7 @@ class Bench:
         self.weights = np.array(self.observable.coefficients)
         self.shots, self.rng = shots, rng
         self._device, self._repeats = setting.device, repeats
-        self._instances = instances
+        self._instances, self._twirl = instances, twirl
         self._qubits = tuple(request.qubits)
         (self._basis, _), *others = commuting_groups(request.terms)
         if others or self.observable.constant:
@@ -152,9 +154,10 @@ class Bench:
         queue = []
         for index, (probe, share) in enumerate(zip(probes, shares)):
             layers = probe.layers + ([] if probe.returns else to_z)
-            template = Template(self.frontend, layers, twirl=True)
+            template = Template(self.frontend, layers, self._twirl)
             frame = Frame(self._qubits, self._measured(probe))
             count = _PASSES * max(1, round(share * self._instances / _PASSES))
+            count = count if self._twirl else 1
             for instance in range(count):
                 steps = template.draw(self.rng)
                 circuit = self.frontend.assemble(steps, frame)

@@ -10,28 +10,48 @@ were not checked against it. ``sweep`` calls ``experiments``.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
-from ...circuits.frontend import Layers, Op
+from ...circuits.cliffords import transfer_matrix
+from ...circuits.frontend import Layers, Op, gates
+from ...data.common import Array, Integers
+from ...data.paulis import LETTERS
 from .bench import Bench, Estimates, Probe
 from .fits import SCALES, SHARES, exponential, polynomial
 
 # The shots of the estimation circuit, for each of the circuit itself. Its
 # outcome is nearly certain, so it needs fewer.
-_ESTIMATION_SHOTS = 0.5
+ESTIMATION_SHOTS = 0.5
 _BLANK = cirq.rz(0)  # does nothing, with the noise of a one-qubit gate
-_PREPARE: dict[cirq.Gate, cirq.Gate] = {cirq.X: cirq.H, cirq.Y: cirq.X**0.5}
+# For X, Y and Z in turn, a gate that turns Z into it.
+_FROM_Z = cirq.ry(np.pi / 2), cirq.rx(-np.pi / 2), _BLANK
+_CLIFFORDS = [
+    gate.to_phased_xz_gate()
+    for gate in cirq.SingleQubitCliffordGate.all_single_qubit_cliffords
+]
 
 
-def estimation_circuit(bench: Bench) -> tuple[Layers, Layers, list[float]]:
-    """Builds the circuit without its one-qubit rotations.
+class Estimation(NamedTuple):
+    """An estimation circuit, of which only the body is folded.
 
-    Returns:
-        Gates that prepare an input for which every term ends as ±1, the gates
-        that follow, and the ideal value of each term.
+    Attributes:
+        first: Prepares an input for which every term ends as ±1.
+        body: The circuit without its one-qubit rotations.
+        last: Turns each term into another Pauli string, or is empty.
+        ideals: The ideal value of each term.
     """
+
+    first: Layers
+    body: Layers
+    last: Layers
+    ideals: Array
+
+
+def estimation_circuit(bench: Bench, is_random: bool = False) -> Estimation:
+    """Builds an estimation circuit, between random layers if ``is_random``."""
     frontend = bench.frontend
 
     def blanked(op: Op) -> Op:
@@ -39,37 +59,48 @@ def estimation_circuit(bench: Bench) -> tuple[Layers, Layers, list[float]]:
         return op if is_pair else frontend.adopt(_BLANK, op.qubits)[0]
 
     body = [[*map(blanked, layer)] for layer in frontend.layers]
-    pairs = [op.native for ops in body for op in ops if len(op.qubits) > 1]
-    sources = []
-    for term in bench.observable.terms:
-        string: cirq.PauliString[cirq.LineQubit] = cirq.PauliString(
-            {cirq.LineQubit(qubit): letter for qubit, letter in term}
-        )
-        # CNOT and CZ turn Zs into Zs, which |0…0⟩ serves with no more work.
-        is_z = set(string.values()) == {cirq.Z}
-        sources.append(string if is_z else string.before(pairs))
-    start = {
-        qubit: _PREPARE[pauli]
-        for source in sources
-        for qubit, pauli in source.items()
-        if pauli in _PREPARE
-    }
-    if start and len(sources) > 1:
-        raise ValueError("Need one term, or terms that have only Zs.")
-    gates = [gate.on(qubit) for qubit, gate in start.items()]
-    ideals = [complex(s.before(gates).coefficient).real for s in sources]
-    return bench.layer((q.x, gate) for q, gate in start.items()), body, ideals
+    last = bench.layer(
+        (qubit, _CLIFFORDS[bench.rng.integers(len(_CLIFFORDS))])
+        for qubit in sorted(bench.observable.support if is_random else ())
+    )
+    sources, _ = _carried_back(bench, body + last)
+    first = bench.layer(
+        (qubit, _FROM_Z[codes.max() - 1])
+        for qubit, codes in enumerate(sources)
+        if (is_random and codes.any()) or {1, 2} & {*codes}
+    )
+    starts, ideals = _carried_back(bench, first + body + last)
+    if not np.isin(starts, (0, LETTERS.index("Z"))).all():
+        raise ValueError("No one input state serves all these terms.")
+    return Estimation(first, body, last if is_random else [], ideals)
+
+
+def _carried_back(bench: Bench, layers: Layers) -> tuple[Integers, Array]:
+    """Finds the terms before Clifford gates, as qubits × terms, with signs."""
+    terms = bench.observable.terms
+    codes = np.zeros((bench.frontend.indexing.width, len(terms)), int)
+    for column, term in enumerate(terms):
+        for qubit, letter in term:
+            codes[qubit, column] = LETTERS.index(letter)
+    signs = np.ones(len(terms))
+    for op in reversed([*gates(layers)]):
+        qubits, shape = [*op.qubits], [len(LETTERS)] * len(op.qubits)
+        transfer = transfer_matrix(*bench.frontend.unitaries(op)).round()
+        rows = transfer[np.ravel_multi_index(tuple(codes[qubits]), shape)]
+        codes[qubits] = np.unravel_index(abs(rows).argmax(axis=1), shape)
+        signs *= rows.sum(axis=1)
+    return codes, signs
 
 
 def experiments(bench: Bench) -> Iterator[Estimates]:
     """Runs rescaling alone, and followed by each of three extrapolations."""
-    start, body, ideals = estimation_circuit(bench)
+    start, body, _, ideals = estimation_circuit(bench)
 
     def pair(scale: float, share: float) -> tuple[Probe, Probe]:
         known = start + bench.folded(body, scale)
         return (
             Probe(bench.folded(bench.frontend.layers, scale), share),
-            Probe(known, _ESTIMATION_SHOTS * share),
+            Probe(known, ESTIMATION_SHOTS * share),
         )
 
     (values, left), count = bench.measure(pair(1, 1))

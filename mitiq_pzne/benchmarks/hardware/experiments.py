@@ -84,7 +84,7 @@ def read_ions(path: Path) -> list[Ion]:
         return [Ion(series) for series in read_series(path)]
     except ValueError as error:
         raise ValueError(
-            f"{path} is not one of the files that docs/evidence.md names:"
+            f"{path} is not one of the files that docs/benchmarks.md names:"
             f" {error}."
         ) from None
 
@@ -162,7 +162,7 @@ def read_pair(path: Path) -> Pair:
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} does not hold the three runs in the form that"
-            f" docs/evidence.md describes: {error!r}."
+            f" docs/benchmarks.md describes: {error!r}."
         ) from None
     hops = np.array([run["hops"] for run in runs], float)
     return Pair(hops, tallies, np.array(scores))

@@ -20,6 +20,7 @@ from ..report import Report, Row, Rows, run_jobs
 from ..scoring import by_method
 from ..unbounded import UnboundedFactory
 from .experiments import Ion, Pair, read_ions, read_pair
+from .utility import figure_row, read_figures
 
 EQUAL, TRIPLE = "pZNE, equal shots", "pZNE, three times the shots"
 _FORMS = {"unbounded": UnboundedFactory, "bounded": AutoPurityFactory}
@@ -52,9 +53,9 @@ def find_files(data: Path) -> tuple[list[Path], list[Path]]:
     for path in pairs:
         read_pair(path)
     series = [ion for path in ions for ion in read_ions(path)]
-    if not pairs and not series:
+    if not (read_figures(data / "ibm_utility") or pairs or series):
         raise ValueError(
-            f"{data} has no data in sandia_gst/*.txt or"
+            f"{data} has no data in sandia_gst/*.txt, ibm_utility/*.txt or"
             " quantinuum_h1/counts.json. docs/benchmarks.md says where to get"
             " them."
         )
@@ -66,6 +67,10 @@ def run(
 ) -> None:
     """Fits every series in the folder ``data``, and tabulates the errors."""
     ions, pairs = find_files(data)
+    if figures := read_figures(data / "ibm_utility"):
+        report.table(
+            "IBM, 127 qubits: RMS errors", [*map(figure_row, figures)]
+        )
     found: list[tuple[str, str, Ion | Pair]] = []
     for path in ions:
         for ion in read_ions(path):
@@ -78,7 +83,8 @@ def run(
         found += [pair] * (1 if quick else _PAIR_DRAWS)
     jobs = [Job(*entry, (seed, n)) for n, entry in enumerate(found)]
     rows = [row for own in run_jobs(score, jobs, workers) for row in own]
-    report.csv(rows)
+    if rows:
+        report.csv(rows)
     rng = np.random.default_rng(seed)
     for name in sorted({job.data for job in jobs}):
         own = [row for row in rows if row["data"] == name]
