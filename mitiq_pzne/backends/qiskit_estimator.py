@@ -25,7 +25,7 @@ from ..execution.numbers import Calibrated
 from ..execution.qiskit_estimator import Estimator, EstimatorExecutor
 from ..planning.choosing import most_float_calls
 from ..planning.experiment import Experiment
-from ..planning.request import Request
+from ..planning.request import Request, TooFewShots
 from .qiskit_jobs import Load, PrimitiveDevice, job_shots, log, pack
 from .qiskit_options import (
     Calibration,
@@ -214,10 +214,10 @@ class EstimatorDevice(PrimitiveDevice[float]):
             most,
         )
 
-    def _too_few(self, total: int, needed: int) -> ValueError:
+    def _too_few(self, total: int, needed: int) -> TooFewShots:
         """Builds the refusal of a total that is below the ``needed`` one."""
         least = self._shot_load(1)
-        return ValueError(
+        return TooFewShots(
             f"shots={total} is too few for this Estimator. It runs each"
             f" circuit at least {least.shots:,} times over the observable's"
             f" {self._bases} measurement bases, and adds at least"

@@ -44,6 +44,14 @@ _SEED_BITS = 53  # as many as survive any JSON reader
 _DIGEST_DIGITS = 16  # 64 bits: enough to tell a user's experiments apart
 
 
+class TooFewShots(ValueError):
+    """No plan fits in the request's ``shots``."""
+
+
+class TooFewCircuits(ValueError):
+    """No plan fits in the circuits that the request or the device allows."""
+
+
 class Stream(IntEnum):
     """The uses of random numbers. Saved runs depend on these values."""
 
