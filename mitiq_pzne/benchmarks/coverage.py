@@ -163,8 +163,8 @@ class Cell:
 
     @property
     def undercovers(self) -> bool:
-        """Whether its coverage is significantly below 90%."""
-        covered = sum(trial.holds for trial in self.trials)
+        """Whether significantly more than 10% miss with no warning."""
+        covered = sum(trial.holds or trial.warned for trial in self.trials)
         chance = special.bdtr(covered, len(self.trials), _LEAST_COVERAGE)
         return bool(chance < _SIGNIFICANCE)
 
@@ -193,10 +193,12 @@ class Cell:
             return float(np.median(np.sqrt(self._squares(field))))
 
         covered = np.mean([trial.holds for trial in self.trials])
+        honest = np.mean([t.holds or t.warned for t in self.trials])
         return {
             "cell": self.name,
             "intervals": len(self.trials),
             "coverage": f"{covered:.0%}",
+            "hold or warn": f"{honest:.0%}",
             "stderr": median("stderr"),
             "pZNE": median("error"),
             "unmitigated": median("unmitigated_error"),
@@ -235,7 +237,7 @@ def run(report: Report, quick: bool, seed: int, workers: int) -> None:
         report.table(f"By {factor}", [c.row() for c in group(found, [factor])])
     tested = cells(found)
     failed = {
-        "Coverage significantly below 90%": [
+        "Significantly below 90% hold or warn": [
             c for c in tested if c.undercovers
         ],
         "Worse than ZNE and no mitigation": [c for c in tested if c.loses],

@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 
 def names() -> list[str]:
     """Lists the priors that the audit varies."""
-    return [n for n, prior in vars(PRIORS).items() if isinstance(prior, float)]
+    return list(vars(PRIORS))
 
 
 def scaled(name: str, factor: float) -> float:

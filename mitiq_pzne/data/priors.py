@@ -3,8 +3,8 @@
 
 """The tuning constants of the default fit, all in one record.
 
-The fit in ``inference`` reads them, and so do the echoes in ``purity``. The
-theory page explains the model that they belong to.
+The fit in ``inference`` reads them, and so do the methods in ``purity``. The
+theory page explains the model that they belong to, and its symbols.
 """
 
 from dataclasses import dataclass
@@ -12,34 +12,84 @@ from dataclasses import dataclass
 
 @dataclass
 class Priors:
-    """What ``AutoPurityFactory`` believes before it sees data."""
+    """What ``AutoPurityFactory`` believes before it sees data.
 
-    faithful_chance: float = 0.48
+    Each description ends with the benchmark that set the constant, at seeds
+    that the manual does not report. ``priors`` also shows what halving or
+    doubling each one does.
+
+    Attributes:
+        faithful_chance: That folding scales the noise as ZNE assumes
+            (``accuracy``).
+        faithful_width: How far ln uλ₁ is from 0 even then (``floats``).
+        scaling_width: How far it is from 0 otherwise (``accuracy``).
+        decay_width: The width of the vague prior of ln k (``priors``).
+        equal_rates_chance: That v is 0, as under global depolarizing noise
+            (``coverage``).
+        state_spread: The typical v of a state's purity, times its qubits
+            (``priors``).
+        least_spread: The v that unequal errors give even where the purity or
+            the circuit's paths show none (``priors``).
+        spread_width: The width of the prior of ln v (``priors``).
+        purity_discrepancy: The share of its decay by which a purity may miss
+            its formula (``coverage``).
+        outlier_chance: Of each kind of rare event: folds that were compiled
+            away, purities far from their formula, and a coherent error
+            (``coverage``).
+        relaxation_chance: That noise adds much to a term (``priors``).
+        smoothness: What relaxation adds bends over this many times the
+            highest scale, and what a coherent error adds bends this many
+            times within it (``priors``).
+        deviation: The middle one of the three sizes of τ (``priors``).
+        deviation_ratio: That between neighbouring sizes (``priors``).
+        large_deviation_chance: That of the largest size. The other two are
+            equally likely (``accuracy``).
+        path_weight: S, the size of the paths that cancel (``floats``).
+        shift: h, as a share of the term's range (``coverage``).
+        unknown_asymptote: h for numbers of unknown asymptote, as a share of
+            their size (``coverage``).
+        slower: How much more slowly a term decays than the purity's paths
+            do, in standard deviations of their rates (``priors``).
+        fold_mismatch: The share of a gate's noise that meets other paths
+            than its fold's noise does (``coverage``).
+        unscaled_mismatch: That share, for noise that folding does not repeat
+            (``priors``).
+        echo_imbalance: The share of the noise just before or after a gate
+            that an echo puts on the wrong side (``floats``).
+        shared_share: The share of the model's variance that the terms of a
+            circuit have in common (``coverage``).
+        twin_deviation: The τ of the scatter between twins (``depths``).
+        twin_mismatch: How far a twin's decay rate may differ from that of its
+            path in the circuit, as a share (``depths``).
+        term_spread: How far the rates of terms differ beyond what the gates
+            on their paths explain, as a share (``depths``).
+        exposure_width: How far ln f may follow the number of gates on a path
+            (``depths``).
+    """
+
+    faithful_chance: float = 0.4
     faithful_width: float = 0.015
-    scaling_width: float = 0.35
-    state_scaling_error: float = 0.5
+    scaling_width: float = 0.3
     decay_width: float = 2.5
-    equal_rates_chance: float = 0.15
-    state_spread: float = 0.45
-    least_spread: float = 0.01
-    spread_width: float = 0.8
-    skewness: float = 1.5
-    purity_discrepancy: float = 0.01
-    rotation: float = 3.0
+    equal_rates_chance: float = 0.08
+    state_spread: float = 0.3
+    least_spread: float = 0.005
+    spread_width: float = 1.0
+    purity_discrepancy: float = 0.005
     outlier_chance: float = 0.02
-    deviation: float = 0.7
+    relaxation_chance: float = 0.06
+    smoothness: float = 3.0
+    deviation: float = 0.55
     deviation_ratio: float = 3.5
+    large_deviation_chance: float = 0.13
     path_weight: float = 0.25
-    shift: float = 0.03
+    shift: float = 0.025
     unknown_asymptote: float = 0.2
-    slower: float = 0.3
-    fold_mismatch: float = 0.1
-    unscaled_mismatch: float = 0.5
-    echo_imbalance: float = 0.55
+    slower: float = 0.4
+    fold_mismatch: float = 0.12
+    unscaled_mismatch: float = 0.6
+    echo_imbalance: float = 0.45
     shared_share: float = 0.5
-    deviation_chances: tuple[float, ...] = (0.35, 0.5, 0.15)
-    outlier_length: float = 0.3
-    relaxation: float = 0.5
     twin_deviation: float = 0.25
     twin_mismatch: float = 0.02
     term_spread: float = 0.1

@@ -58,23 +58,30 @@ class AutoFitter(Fitter):
         """Fits one light cone, given the prior of its noise's growth."""
         model, unseen = self._model(scales, data), None
         if data.echo is not None and not data.echo.sees_inverse_cost:
-            unseen = Normal(1, 0, PRIORS.scaling_width / np.sqrt(2))
-        if data.state is not None:
-            # The state's purity sees much the same growth as the term does.
-            mean, sd = self._model(scales, data.state).growth()
-            sd = float(np.hypot(sd, PRIORS.state_scaling_error * mean))
-            if unseen is None:
-                prior = informed(prior, mean, sd)
-            else:
-                seen, error = model.growth()
-                (unseen,) = informed(
-                    [unseen], mean - seen, np.hypot(sd, error)
-                )
+            unseen = self._unseen_growth(scales, data, model)
         noise = model.posterior(prior)
         decay = data.decay or decay_of(noise, scales, data, unseen)
         size, bound = _size_and_bound(scales, data, decay)
         found = posterior(scales, _terms(data, decay, size, bound), decay)
         return self._as_fit(scales, data, noise, decay, found, bound)
+
+    def _unseen_growth(
+        self, scales: Array, data: Estimates, model: DecayModel
+    ) -> Normal:
+        """Returns the logarithm of the growth that a blind echo misses.
+
+        An echo that runs true inverses meets the noise of a fold, and never
+        that of the gate alone. Only the state's purity can tell them apart.
+        """
+        unseen = Normal(1, 0, PRIORS.scaling_width)
+        if data.state is None:
+            return unseen
+        of_state, state_error = self._model(scales, data.state).growth()
+        of_echo, echo_error = model.growth()
+        # A term and the state do not meet quite the same noise.
+        mismatch = PRIORS.unscaled_mismatch * of_state
+        error = float(np.linalg.norm([state_error, echo_error, mismatch]))
+        return informed([unseen], of_state - of_echo, error)[0]
 
     def _as_fit(
         self,
@@ -167,12 +174,6 @@ def _size_and_bound(
 def _terms(data: Estimates, decay: Decay, size: float, bound: float) -> Terms:
     """Restates the values in units of their bound."""
     shift = PRIORS.shift if data.centred else PRIORS.unknown_asymptote
-    shift = np.hypot(
-        shift * size,
-        PRIORS.relaxation
-        * data.relaxation
-        / (1 - decay.mean.max(axis=1) + ROUNDING),
-    )
     if data.constant_error:
         # A measured asymptote matters only as far as the value has decayed.
         row = data.shared["constant"].copy()
@@ -182,7 +183,7 @@ def _terms(data: Estimates, decay: Decay, size: float, bound: float) -> Terms:
         data.values / bound,
         data.value_covariance / bound**2,
         data.cross_covariance / bound,
-        shift / bound,
+        np.full(len(data.values), shift * size / bound),
     )
 
 

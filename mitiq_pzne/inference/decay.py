@@ -36,7 +36,8 @@ _SPREAD_NODES = np.arange(-3.0, 4.0)
 _NO_SPREAD = 1e-12  # stands for v = 0, which has no logarithm
 # The sizes of the Gauss-Newton steps. The last are damped, lest they swing.
 _STEPS = (1.0,) * 10 + (0.5,) * 4
-_START_RANGE = 1e-3, 1 - 1e-7  # of m, so that the first ln k is finite
+_STARTS = np.arange(-16.0, 3.0, 0.5)  # the values of ln k that are tried first
+_TYPICAL_DECAY = -1.0  # the middle of the vague prior of ln k
 _FALSE_ALARM = 1e-4  # the chance that shot noise alone makes a fit poor
 _UNKNOWN_WIDTH = 4  # qubits, if neither they nor the purity's floor are given
 _JITTER = 1e-6  # added to variances, as a share, so that they can be inverted
@@ -89,7 +90,6 @@ class DecayModel:
         self._m = purity_range.contrast(data.purities)
         self._measured = data.purity_covariance / self._span**2
         self._spread = _expected_spread(data, purity_range)
-        self._first = -np.log(np.clip(self._m[scales.argmin()], *_START_RANGE))
 
     def growth(self) -> tuple[float, float]:
         """Returns the mean and the error of ln uλ₁, from the data alone."""
@@ -107,7 +107,7 @@ class DecayModel:
         """
         chances, means, widths, discrepancies = self._hypotheses(growth)
         z = means.copy()
-        z[:, 0] = np.log(self._first)
+        z[:, 0] = self._start()
         for size in (*_STEPS, 0):
             residuals, jacobian, covariance = self._linearize(z, discrepancies)
             weighted = np.linalg.solve(covariance, jacobian)
@@ -139,6 +139,16 @@ class DecayModel:
             weights / weights.sum(), k, u, v, scores / self._span, poor
         )
 
+    def _start(self) -> float:
+        """Estimates ln k roughly, from each purity as if it stood alone."""
+        k = np.exp(_STARTS)[:, None]
+        m = contrast(k, self._spread, 1 + self._steps)
+        variances = np.diag(self._measured) + ROUNDING**2
+        variances = variances + (PRIORS.scaling_width * m * (1 - m)) ** 2
+        logs = np.sum((self._m - m) ** 2 / variances, axis=1)
+        logs += ((_STARTS - _TYPICAL_DECAY) / PRIORS.decay_width) ** 2
+        return float(special.softmax(-logs / 2) @ _STARTS)
+
     def _hypotheses(self, growth: Sequence[Normal]) -> list[Array]:
         """Lists every choice of growth, spread and model discrepancy.
 
@@ -159,7 +169,7 @@ class DecayModel:
         rows = [
             (
                 scaling.weight * spread_chance * level_chance,
-                (-1.0, scaling.mean, spread),
+                (_TYPICAL_DECAY, scaling.mean, spread),
                 (PRIORS.decay_width, scaling.sd, width / 2),
                 level,
             )
@@ -180,11 +190,11 @@ class DecayModel:
         by_logs = slope * x, slope * (x - 1), slope * x - decay
         jacobian = -np.stack(by_logs, axis=-1) * m[..., None]
 
-        # The rates need not have the skewness that the formula gives them.
+        # The rates' skewness may differ by about 1 from that of the formula.
         spread = np.sqrt(v) * slope * x
-        skew = PRIORS.skewness * m * spread**3 / 6
+        skew = m * spread**3 / 6
         # Noise that rotates the state lowers overlaps, and not purities.
-        rough = m * decay * (1 + PRIORS.rotation * self._gaps / x)
+        rough = m * decay * (1 + self._gaps)
         variances = (discrepancies[:, None] * rough) ** 2 + ROUNDING**2
         variances += _JITTER * (np.diag(self._measured) + skew**2)
         covariance = self._measured + skew[..., None] * skew[:, None]
@@ -239,6 +249,8 @@ def decay_of(
         products = contrast(rate * k[..., None], v[..., None], halfway)
         paths = np.tensordot(weights, products, 1) - covariance(shares)
         slopes = shares * rate * k / (2 + rate * v * k * x)
+        # One slow Pauli can rule a purity, and hide that rates differ.
+        paths += PRIORS.least_spread * covariance(slopes * x)
         error = covariance(shares - mean) + covariance(slopes * offsets**0.5)
         by_purity = (shares.T * weights) @ noise.scores
         return mean, paths, error, by_purity, covariance(slopes * x / rate)

@@ -84,7 +84,6 @@ def check_fit(
     purified = (first / shrinkage).clip(-size, size)
     error = suspicion * abs(fit.values - purified) / _REACH
     curve = np.transpose([fit.curve(x) for x in fit.noise])
-    unexplained = abs(data.values - curve) > _SUSPECT * data.value_errors
     # A miss in proportion to the scale is gone at zero noise.
     offset, slope = np.polynomial.polynomial.polyfit(
         scales, (data.values - curve).T, 1
@@ -102,7 +101,7 @@ def check_fit(
     ).max(axis=1)
     # A term that the noise merely shifts across zero does not outrun the
     # purity, and leaves a good fit.
-    unsure = (opposed > 0) & (turned | (fit.poor & unexplained.any(axis=1)))
+    unsure = (opposed > 0) & (turned | fit.poor)
     unsure &= data.centred or abs(data.values).max() <= 1
     swing = np.minimum(abs(data.values).max(axis=1) / shrinkage, size)
     mirrored = abs(fit.values) + np.maximum(abs(fit.values), swing)

@@ -69,7 +69,7 @@ class Posterior(NamedTuple):
         by_value: The derivatives of the mean by y, at each scale.
         by_decay: Its derivatives by μ, at each scale.
         fitted: The values less their shot noise, a·μ + η, at each scale.
-        chi2: The mean χ² of the values, if the noise is of the model's kind.
+        chi2: The values' mean χ², if no coherent error is allowed for.
     """
 
     mean: Array
@@ -139,7 +139,7 @@ def _posterior(scales: Array, terms: Terms, decay: Decay) -> Posterior:
 
 
 def _normalized(logs: Array, axis: int | tuple[int, ...]) -> Array:
-    return softmax(logs, axis=axis) if logs.size else logs
+    return np.asarray(softmax(logs, axis=axis)) if logs.size else logs
 
 
 def _covariance(
@@ -147,20 +147,23 @@ def _covariance(
 ) -> tuple[Array, Array]:
     """Builds the covariance of y − a·μ, which is a quadratic in a.
 
-    There are four hypotheses. Three are the sizes of τ. In the fourth the
-    noise is not of the model's kind, as a coherent error is not, and all that
-    is known is that η is smooth in the scale and vanishes at 0.
+    There are five hypotheses. Three are the sizes of τ. In the other two the
+    noise is not Pauli noise, and η also holds a function of the scale that
+    vanishes at 0: a nearly straight one for relaxation, and one that may bend
+    for a coherent error.
 
     Returns:
         The prior chance of each hypothesis, and the coefficients of 1, a and
         a², as 3 × terms × hypotheses × scales × scales.
     """
-    sizes = PRIORS.deviation * PRIORS.deviation_ratio ** np.array(
-        [-1, 0, 1, 0]
-    )
-    rare = PRIORS.outlier_chance
-    chances = np.append(np.multiply(PRIORS.deviation_chances, 1 - rare), rare)
-    tau2 = sizes[:, None, None] ** 2
+    exponents = np.array([-1, 0, 1, 0, 0])[:, None, None]
+    tau2 = (PRIORS.deviation * PRIORS.deviation_ratio**exponents) ** 2
+    rare = [
+        PRIORS.large_deviation_chance,
+        PRIORS.relaxation_chance,
+        PRIORS.outlier_chance,
+    ]
+    chances = np.append([(1 - sum(rare)) / 2] * 2, rare)
 
     # Relaxation moves the value that a term decays to.
     shift = terms.shift[:, None] * (1 - decay.mean)
@@ -168,17 +171,25 @@ def _covariance(
     additive = additive + shift[:, :, None] * shift[:, None, :]
     constant = terms.covariance[:, None] + tau2 * additive[:, None]
     constant += ROUNDING**2 * np.eye(len(scales))
-    # The covariance of a Gaussian process, given that it is 0 at no noise.
-    x = scales / scales.max() / PRIORS.outlier_length
-    smooth = np.expm1(np.outer(x, x)) * np.exp(-np.add.outer(x**2, x**2) / 2)
-    change = np.ptp(terms.values, axis=1)
-    constant[:, -1] += change[:, None, None] ** 2 * smooth
+    change = np.ptp(terms.values, axis=1)[:, None, None]
+    x = scales / scales.max()
+    constant[:, -2] += change**2 * _smooth(x / PRIORS.smoothness)
+    constant[:, -1] += change**2 * _smooth(x * PRIORS.smoothness)
 
     cross = terms.cross @ decay.by_purity.mT
     linear = -(cross + cross.mT)[:, None] * np.ones_like(tau2)
     square = tau2 * decay.paths[:, None] + decay.error[:, None]
     powers = np.array([constant, linear, square])
     return chances, powers * (1 + _JITTER * np.eye(len(scales)))
+
+
+def _smooth(x: Array) -> Array:
+    """Returns the covariance at ``x`` of a Gaussian process that starts at 0.
+
+    The unit of ``x`` is the correlation length. The largest variance is 1.
+    """
+    kernel = np.expm1(np.outer(x, x)) * np.exp(-np.add.outer(x**2, x**2) / 2)
+    return np.asarray(kernel / kernel.max())
 
 
 def _at(powers: Array, ideal: Array) -> Array:

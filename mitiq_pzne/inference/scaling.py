@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..data.common import Array, Real
+from ..data.common import Real
 from ..data.priors import PRIORS
 
 _LEAST_WEIGHT = 1e-3  # no one measurement may rule a component out
@@ -76,7 +76,7 @@ def pooled_priors(
     grid = np.linspace(
         means.min() - widest, means.max() + widest, _GRID_POINTS
     )
-    scatter: Array = np.geomspace([PRIORS.faithful_width], [widest], _SCATTERS)
+    scatter = np.geomspace(PRIORS.faithful_width, widest, _SCATTERS)[:, None]
     spreads = np.hypot(sds[:, None, None], scatter)
     logs = -(((means[:, None, None] - grid) / spreads) ** 2) / 2
     logs -= np.log(spreads)

@@ -136,12 +136,15 @@ def one_term(seed):
 @pytest.mark.parametrize("seed", SEEDS[:4])
 def test_the_posterior_is_that_of_the_stated_model(seed, monkeypatch):
     """Against a plain sum over a fine, even grid."""
-    monkeypatch.setattr(PRIORS, "outlier_chance", 1e-300)
+    for rare in ("outlier_chance", "relaxation_chance"):
+        monkeypatch.setattr(PRIORS, rare, 1e-300)
     terms, decay = one_term(seed)
     (y,), (mu,), (paths,) = terms.values, decay.mean, decay.paths
     a, density = np.linspace(-1, 1, 4001), 0
     shift = 0.03**2 * np.outer(1 - mu, 1 - mu)
-    for power, chance in zip((-1, 0, 1), PRIORS.deviation_chances):
+    large = PRIORS.large_deviation_chance
+    for power in (-1, 0, 1):
+        chance = large if power == 1 else (1 - large) / 2
         tau = PRIORS.deviation * PRIORS.deviation_ratio**power
         square = a[:, None, None] ** 2
         covariance = (
@@ -169,7 +172,8 @@ def test_the_posterior_is_that_of_the_stated_model(seed, monkeypatch):
 def test_the_posteriors_derivatives_are_its_finite_differences(
     seed, monkeypatch
 ):
-    monkeypatch.setattr(PRIORS, "outlier_chance", 1e-300)
+    for rare in ("outlier_chance", "relaxation_chance"):
+        monkeypatch.setattr(PRIORS, rare, 1e-300)
     terms, decay = one_term(seed)
     terms = terms._replace(shift=np.zeros(1))
     found = posterior(SCALES, terms, decay)
@@ -188,7 +192,8 @@ def test_the_posteriors_derivatives_are_its_finite_differences(
 
 
 def test_the_decay_is_that_of_paths_with_gamma_distributed_rates(monkeypatch):
-    monkeypatch.setattr(PRIORS, "slower", 0.0)
+    for allowance in ("slower", "least_spread"):
+        monkeypatch.setattr(PRIORS, allowance, 0.0)
     k, growth, v = 0.4, 1.3, 0.3
     noise = Noise(*np.array([[1.0], [k], [growth], [v]]), np.zeros((1, 3)), 0)
     decay = decay_of(noise, SCALES, estimates(drawn(0)))
