@@ -18,8 +18,8 @@ from mitiq import QPROGRAM
 from ..circuits.frontend import Frame
 from ..data.limits import UNLIMITED, Limits
 from ..data.tasks import Task, order_pattern
-from ..planning.builder import ALONE, subcircuits
 from ..planning.choosing import check_request, choose_method
+from ..planning.cutting import ALONE, subcircuits
 from ..planning.request import Request
 from ..planning.rounds import Round, first_round
 from .calling import Caller

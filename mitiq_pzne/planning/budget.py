@@ -1,96 +1,165 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Turns shares into whole shots that a device accepts, in a fair order."""
+"""Tells an estimator what it may spend in a round, and on which qubits.
 
-from collections.abc import Hashable, Sequence
+``rounds.py`` and ``counts.py`` call ``round_budgets`` before they ask an
+estimator for its tasks.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ..circuits.frontend import gates
 from ..data.common import Array
-from ..data.limits import Limits
-from ..data.tasks import NO_SCALE, Task, WeightedTask
-
-# Two shots give a variance; a calibration needs a few more to be invertible.
-_LEAST_SHOTS = 2
-_LEAST_BY_ROLE = {"readout": 50, "reference": 4}
-_MINOR = 1 / 3  # of the mean weight
-_BISECTIONS = 60  # enough to reach the precision of a float
-_GOLDEN = 0.618  # its multiples spread evenly, whatever their number
-_WEIGHT_DIGITS = 9  # weights that differ past these differ by rounding
-
-
-def least_shots(task: Task, limits: Limits) -> int:
-    """The fewest shots that make a task useful and that the device takes."""
-    least = max(_LEAST_BY_ROLE.get(task.role, _LEAST_SHOTS), limits.min_shots)
-    return -(-least // limits.shot_step) * limits.shot_step
+from ..data.limits import UNLIMITED, Limits
+from ..data.paulis import Group, Term
+from ..data.tasks import Cone
+from ..purity.base import RoundBudget, ShotFractions
+from ..purity.echo_inputs import input_groups
+from ..purity.two_design import spanning_tree
+from .builder import Builder
+from .experiment import Experiment
+from .request import Request, Stream
 
 
-def allocate(
-    weighted: Sequence[WeightedTask],
-    total: int | None,
+def round_budgets(
+    builder: Builder,
+    experiment: Experiment,
     limits: Limits,
-    shot_list: Sequence[int] | None,
-) -> list[Task]:
-    """Gives each task shots in proportion to its weight, ``total`` at most.
+    rng: np.random.Generator,
+    fractions: ShotFractions | None = None,
+    size: float = 1.0,
+    shots: int | None = None,
+    circuits: float = UNLIMITED,
+) -> list[RoundBudget]:
+    """Divides the next round equally between the experiment's blocks.
 
-    As in Mitiq, ``shot_list`` holds the shots of each circuit at a scale.
-    Together with a total, it sets only the proportions.
+    Args:
+        builder: Builds the experiment's circuits.
+        experiment: The rounds so far.
+        limits: What the device accepts.
+        rng: Draws the round's settings.
+        fractions: How to divide its shots; by default as on a typical device.
+        size: How rich a plan to make, from 0 to 1.
+        shots: The round's total, if there is one.
+        circuits: How many circuits to aim for, before ``num_to_average``.
     """
-    tasks = [task for task, _ in weighted]
-    weights = np.array([weight for _, weight in weighted])
-    if limits.queued:
-        # Each count of shots may need jobs of its own, so there are only two.
-        weights = np.where(weights < _MINOR * weights.mean(), _MINOR**2, 1.0)
-    if shot_list:
-        listed = [
-            max(shot_list) if t.scale == NO_SCALE else shot_list[t.scale]
-            for t in tasks
+    request, blocks = builder.request, len(experiment.blocks)
+    fractions = fractions or ShotFractions()
+    if request.shot_list:  # it sets the split between the scales itself
+        fractions = replace(fractions, decay=None)
+    random_folds, budgets = builder.random_folds, []
+    for index, block in enumerate(experiment.blocks):
+        groups = term_groups(
+            experiment, index, input_groups, fractions.spreads
+        )
+        groups.sort(key=lambda group: -group[1])
+        cones = experiment.cones_of(index)
+        budget = RoundBudget(
+            block=index,
+            width=max(len(cone.qubits) for cone in cones),
+            places=block.places,
+            bases=[
+                "".join(basis.get(qubit, ".") for qubit in block.qubits)
+                for basis, _ in groups
+            ],
+            scales=experiment.cones[0].scales,
+            fractions=fractions,
+            size=size,
+            circuits=max(0, int(circuits / blocks)),
+            circuits_before=experiment.circuits // request.repeats,
+            shots=shots and shots / blocks,
+            min_shots=limits.min_shots,
+            has_shots=bool(request.shots or request.shot_list),
+            equal_shots=request.shots is None or limits.queued,
+            repeats=request.repeats,
+            is_twirled=builder.is_twirled,
+            random_folds=random_folds,
+            has_terms=bool(request.terms),
+            on_every_cone=partial(_on_every_cone, cones),
+            coupling_tree=partial(coupling_tree, request),
+            rng=rng,
+            repeatable_rng=partial(request.rng, Stream.INPUTS, index),
+        )
+        budgets.append(budget)
+    return budgets
+
+
+def term_groups(
+    experiment: Experiment,
+    block: int,
+    grouping: Callable[[list[Term]], list[Group]],
+    spreads: Array | None,
+) -> list[tuple[dict[int, str], float]]:
+    """Groups a block's terms, so that one circuit serves all its light cones.
+
+    A cone with fewer groups than its neighbours repeats them.
+
+    Args:
+        experiment: The rounds so far.
+        block: The index of the block.
+        grouping: Sorts the terms of one cone into groups.
+        spreads: The standard deviation of one shot of each term, if known.
+
+    Returns:
+        Each group's letter by qubit, and its fraction of the shot noise.
+    """
+    terms = experiment.observable.terms
+    sizes = np.abs(experiment.observable.coefficients)
+    if spreads is not None:
+        sizes = sizes * spreads
+    by_cone = [
+        [
+            (basis, [cone.terms[t] for t in members])
+            for basis, members in grouping([terms[t] for t in cone.terms])
         ]
-        if total is None:
-            return [t._replace(shots=n) for t, n in zip(tasks, listed)]
-        weights = weights * listed
-    if total is None:
-        return tasks
-    # Equal weights must give equal shots, which a batch can share.
-    weights = (weights / weights.max()).round(_WEIGHT_DIGITS)
-    step, most = limits.shot_step, limits.max_shots or total
-    least = np.array([least_shots(task, limits) for task in tasks])
-
-    def shots_at(level: float) -> Array:
-        steps = np.minimum(level * weights, most) // step
-        return np.asarray(np.maximum(steps * step, least))
-
-    low, high = 0.0, total + 1.0
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        if shots_at(middle).sum() <= total:
-            low = middle
-        else:
-            high = middle
-    shots = shots_at(low).astype(int)
-    if step > 1:
-        # Coarse steps leave a lot over. All scales get it alike, values first.
-        def turn(i: int) -> tuple[bool, int, float]:
-            return tasks[i].role != "value", tasks[i].draw, i * _GOLDEN % 1
-
-        order = sorted(np.flatnonzero(shots + step <= most).tolist(), key=turn)
-        shots[order[: (total - shots.sum()) // step]] += step
-    return [task._replace(shots=n) for task, n in zip(tasks, shots.tolist())]
-
-
-def interleave(tasks: list[Task], rng: np.random.Generator) -> list[Task]:
-    """Spreads each role and scale evenly in time.
-
-    Otherwise a drift of the noise would look like an effect of the scale.
-    """
-    groups: dict[Hashable, list[Task]] = {}
-    for task in tasks:
-        key = task.scale == NO_SCALE, task.scale, task.role, task.block
-        groups.setdefault(key, []).append(task)
-    timed = [
-        ((turn + 0.5) / len(group), key, task)
-        for key, group in groups.items()
-        for turn, task in zip(rng.permutation(len(group)).tolist(), group)
+        for cone in experiment.cones_of(block)
     ]
-    return [task for *_, task in sorted(timed, key=lambda entry: entry[:2])]
+    bases, errors = [], []
+    for index in range(max(map(len, by_cone))):
+        picked = [groups[index % len(groups)] for groups in by_cone]
+        bases.append({q: p for basis, _ in picked for q, p in basis.items()})
+        members = [term for _, own in picked for term in own]
+        errors.append(np.linalg.norm(sizes[members]))
+    return list(zip(bases, np.array(errors) / np.sum(errors)))
+
+
+def join_settings(cones: Sequence[Cone], settings: Sequence[str]) -> str:
+    """Writes one setting for a block, from one for each of its light cones."""
+    if len(settings) == 1:
+        return settings[0]
+    letters = {
+        qubit: letter
+        for cone, setting in zip(cones, settings)
+        for qubit, letter in zip(cone.qubits, setting)
+    }
+    return "".join(letters[q] for q in sorted(letters))
+
+
+def _on_every_cone(cones: Sequence[Cone], setting: str) -> str:
+    return join_settings(cones, [setting] * len(cones))
+
+
+def coupling_tree(request: Request) -> Array | None:
+    """Finds couplings that join the qubits, preferring the circuit's own.
+
+    Returns:
+        The adjacency matrix of a tree. It is ``None`` if the circuit was
+        compiled for a device, and shows too few of that device's couplings.
+    """
+    position = {qubit: i for i, qubit in enumerate(request.qubits)}
+    width = len(position)
+    used = [
+        tuple(position[q] for q in op.qubits)
+        for op in gates(request.frontend.layers)
+        if len(op.qubits) == 2
+    ]
+    tree: Array | None = spanning_tree(width, used)
+    if tree is None and request.frontend.indexing.layout is None:
+        tree = spanning_tree(width, itertools.pairwise(range(width)))
+    return tree

@@ -14,64 +14,21 @@ import numpy as np
 from mitiq.zne.scaling import insert_id_layers
 
 from ..circuits.frontend import Frame, Layers, Native, is_mitiq_folding, unwrap
-from ..circuits.light_cones import LightCone, cone_layers, pack
 from ..circuits.mirroring import last_layers, mirrored
 from ..circuits.paths import predict_paths
 from ..circuits.scaling import obtained_scales, scaled_variants
-from ..circuits.size import check_size
 from ..circuits.twirling import Template
 from ..circuits.witness import witness
 from ..data.paulis import PauliSum
 from ..data.tasks import NO_SCALE, Block, Cone, Task
 from ..purity.base import AnyEstimator, Gates, PrepareAndMeasure
+from .cutting import Subcircuit, subcircuits
 from .experiment import PREPARE_BIT, Experiment
 from .request import Request, Stream, digest
-
-# Capacities of a block with a meaning of their own: each light cone gets its
-# own block; or all share one, even where they overlap.
-ALONE, JOINED = 0, -1
 
 _SHOWN_DIGITS = 3
 
 _MOST_CACHED = 1024  # surroundings; random settings would fill the memory
-
-
-class Subcircuit(NamedTuple):
-    """The gates of one block, and the light cones that they hold."""
-
-    layers: Layers
-    cones: list[LightCone]
-
-    @property
-    def whole(self) -> LightCone:
-        """All its cones as one."""
-        return LightCone(
-            set().union(*(cone.qubits for cone in self.cones)),
-            set(),
-            [term for cone in self.cones for term in cone.terms],
-        )
-
-
-def subcircuits(request: Request, capacity: int | None) -> list[Subcircuit]:
-    """Cuts the circuit, and refuses a block that is too long.
-
-    Args:
-        request: The experiment.
-        capacity: The most qubits in a block; ``None`` does not cut.
-    """
-    if capacity is None:
-        terms = list(range(len(request.terms)))
-        whole = LightCone(set(request.qubits), set(), terms)
-        found = [Subcircuit(request.frontend.layers, [whole])]
-    else:
-        cones = request.light_cones
-        blocks = [cones] if capacity == JOINED else pack(cones, capacity)
-        found = [
-            Subcircuit(cone_layers(request.frontend, b), b) for b in blocks
-        ]
-    for cut in found:
-        check_size(sum(map(len, cut.layers)), max(request.scale_factors))
-    return found
 
 
 class ScaledBlock:
@@ -240,7 +197,7 @@ class Builder:
     Attributes:
         experiment: An experiment with no tasks yet.
         is_twirled: Whether some gate is twirled.
-        is_random: Whether instances of a circuit differ, by twirls or folds.
+        random_folds: For each scale, whether the folds are drawn at random.
     """
 
     def __init__(
@@ -264,7 +221,10 @@ class Builder:
             cones += self._cones(cut, number, block)
         first = [s.forward(0, 0, self._twirl) for s in self._scaled]
         self.is_twirled = any(template.is_random for template in first)
-        self.is_random = self.is_twirled or self.folds_at_random()
+        self.random_folds = tuple(
+            any(len(scaled.variants[scale]) > 1 for scaled in self._scaled)
+            for scale in range(len(self._scaled[0].variants))
+        )
         if estimator.echoes:  # so that a gate with no inverse is refused now
             for scaled in self._scaled:
                 scaled.inverse(0, 0, self._twirl)
@@ -327,15 +287,6 @@ class Builder:
         widths = tuple(len(cone.qubits) for cone in cut.cones)
         scales = obtained(whole.qubits)
         return [Cone(number, block.qubits, indices, scales, widths, paths)]
-
-    def folds_at_random(self, scale: int | None = None) -> bool:
-        """Whether the scaled circuits differ, at one scale or at any."""
-        return any(
-            len(variants) > 1
-            for scaled in self._scaled
-            for index, variants in enumerate(scaled.variants)
-            if scale in (index, None)
-        )
 
     def fingerprint(self) -> str:
         """Tells this scaling of the circuit from another."""

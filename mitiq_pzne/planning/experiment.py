@@ -95,6 +95,10 @@ class Experiment:
             for width in cone.widths or (len(cone.qubits),)
         )
 
+    def cones_of(self, block: int) -> list[Cone]:
+        """Lists the light cones that one block runs."""
+        return [cone for cone in self.cones if cone.block == block]
+
     def extend(self, tasks: list[Task], final: bool) -> "Experiment":
         """The experiment with one more round."""
         return replace(self, tasks=(*self.tasks, *tasks), final=final)

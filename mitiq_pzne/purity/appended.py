@@ -1,26 +1,36 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What the estimators for float executors share.
+"""Measures the state's purity through an executor that returns a float.
 
 Such an executor gives f = Tr[ρO] for a fixed, unknown O. Unitaries appended to
 the circuit turn other directions of ρ towards O, and the same unitaries on the
-empty circuit say how strongly O sees them.
+empty circuit say how strongly O sees them. ``routes.py`` and ``two_design.py``
+choose those unitaries, and this module holds what the two share.
 """
 
 import json
-from collections.abc import Sequence
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from itertools import chain
 
 import cirq
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..data.common import Array, Numbers
 from ..data.estimates import Estimates
-from ..data.tasks import Role, Task
-from .base import TO_Z, Estimator, FloatRuns, Gates, PrepareAndMeasure
+from ..data.tasks import Task
+from .base import TO_Z, Gates, PrepareAndMeasure, RoundBudget
+from .numbers import (
+    FloatRuns,
+    NumberEstimator,
+    SecondRound,
+    call_noise,
+    first_round_noise,
+    value_tasks,
+    values_by_scale,
+    weights_by_role,
+)
 from .shots import Errors
 
 HADAMARD = cirq.unitary(cirq.H)
@@ -35,8 +45,11 @@ ROTATIONS = {
 DRIFT_SIGMAS, _NOTABLE_DRIFT, _RUINOUS_DRIFT = 6, 0.005, 0.05
 _BOUND_MARGIN = 1.5  # for O's norm is seen only through noisy gates
 _ANGLE_DIGITS = 12  # short settings, and far below any gate's error
+# Further calls of the circuit itself, if the executor is noisy: at the first
+# scale, and at each other one.
+_MORE_ON_ONE_QUBIT, _MORE_ON_SEVERAL = (2, 1), (29, 13)
 
-_BLIND = (
+_NO_SIGNAL = (
     "The executor's value hardly depends on gates appended to the circuit, so"
     " it gives no purity. It must run the circuit that it is given, with"
     " enough shots, and return an expectation value that is linear in the"
@@ -54,7 +67,7 @@ _NOT_LINEAR = (
 class NoSignal(ValueError):
     """The executor's value does not respond to appended gates."""
 
-    def __init__(self, message: str = _BLIND) -> None:
+    def __init__(self, message: str = _NO_SIGNAL) -> None:
         super().__init__(message)
 
 
@@ -72,16 +85,18 @@ class Unitary:
         layer[qubit] = matrix @ layer.get(qubit, np.eye(2))
 
     def cz(self, a: int, b: int) -> None:
+        """Appends a CZ gate."""
         self._pairs.append((a, b))
         self._layers.append({})
 
     def cnot(self, control: int, target: int) -> None:
+        """Appends a CNOT gate, as a CZ between Hadamards."""
         self.local(target, HADAMARD)
         self.cz(control, target)
         self.local(target, HADAMARD)
 
     def setting(self) -> str:
-        """JSON: layers of [qubit, x, z, axis] gates, with CZ pairs between."""
+        """Writes layers of [qubit, x, z, axis], and the CZs, as JSON."""
         first, *rest = (
             [[qubit, *_angles(matrix)] for qubit, matrix in layer.items()]
             for layer in self._layers
@@ -91,25 +106,54 @@ class Unitary:
 
 
 @dataclass(frozen=True)
-class AppendedEstimator(Estimator[FloatRuns]):
-    """Its tasks' settings come from ``Unitary.setting``."""
+class AppendedEstimator(NumberEstimator[FloatRuns]):
+    """Appends unitaries, whose settings come from ``Unitary.setting``."""
 
-    reads = "float"
+    first_round_share = 0.12
+
+    @abstractmethod
+    def unitaries(
+        self, budget: RoundBudget, runs: FloatRuns, noise: float, calls: int
+    ) -> tuple["AppendedEstimator", list[Task]]:
+        """Chooses the unitaries to append.
+
+        Args:
+            budget: That of the second round.
+            runs: The results of the first round.
+            noise: The standard deviation of one call.
+            calls: How often to run each circuit.
+
+        Returns:
+            The estimator that can read their results, and their tasks.
+
+        Raises:
+            NoSignal: If the executor's value ignores appended gates.
+        """
+
+    def second_round(
+        self, budget: RoundBudget, runs: FloatRuns
+    ) -> SecondRound:
+        noise, is_noisy = first_round_noise(budget, runs)
+        # The product of two independent calls is free of their noise.
+        calls = budget.repeats * (2 if is_noisy else 1)
+        estimator, tasks = self.unitaries(budget, runs, noise, calls)
+        if is_noisy:
+            more = _MORE_ON_SEVERAL if budget.width > 1 else _MORE_ON_ONE_QUBIT
+            tasks += value_tasks(budget, *more)
+        return SecondRound(estimator, weights_by_role(tasks))
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
-        gates: Gates = []
-        for i, layer in enumerate(json.loads(task.setting or "[]")):
-            if i % 2 == 0:
-                gates.append(
-                    [(_phased(*angles), (q,)) for q, *angles in layer]
-                )
-            else:
-                gates.append([(cirq.CZ, tuple(layer))])
+        gates: Gates = [
+            [(cirq.CZ, tuple(layer))]
+            if depth % 2
+            else [(_phased(*angles), (q,)) for q, *angles in layer]
+            for depth, layer in enumerate(json.loads(task.setting or "[]"))
+        ]
         return PrepareAndMeasure(gates, None)
 
 
 def _angles(matrix: Numbers) -> list[float]:
-    """The arguments of ``_phased`` that give a one-qubit unitary."""
+    """Finds the arguments of ``_phased`` that give a one-qubit unitary."""
     gate = cirq.PhasedXZGate.from_matrix(matrix)
     exponents = gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent
     return [round(float(exponent), _ANGLE_DIGITS) for exponent in exponents]
@@ -118,29 +162,6 @@ def _angles(matrix: Numbers) -> list[float]:
 def _phased(x: float, z: float, axis: float) -> cirq.Gate:
     return cirq.PhasedXZGate(
         x_exponent=x, z_exponent=z, axis_phase_exponent=axis
-    )
-
-
-def repeats(
-    runs: Sequence[tuple[Task, ArrayLike]], role: Role, scale: int
-) -> dict[int, Array]:
-    """The results of one role and scale, by their task's draw."""
-    found: dict[int, list[ArrayLike]] = {}
-    for task, value in runs:
-        if task.role == role and task.scale == scale:
-            found.setdefault(task.draw, []).append(value)
-    return {draw: np.array(found[draw]) for draw in sorted(found)}
-
-
-def bare_values(runs: FloatRuns) -> tuple[Array, Array]:
-    """By scale, the circuit's own mean value, and the variance of a call."""
-    scales = 1 + max(task.scale for task, _ in runs)
-    calls = [repeats(runs, "value", s)[0] for s in range(scales)]
-    variances = np.array([c.var(ddof=1) for c in calls])
-    # Few calls give a poor variance, so the scales lend each other theirs.
-    return (
-        np.array([c.mean() for c in calls]),
-        (variances + variances.mean()) / 2,
     )
 
 
@@ -153,21 +174,23 @@ def float_estimates(
     mean: tuple[float, float],
     norm: float | None,
 ) -> Estimates:
-    """Joins the bare values with the purities.
+    """Joins the circuit's own values with the purities.
 
     Args:
         runs: All tasks and results.
         width: The number of qubits.
-        contrasts: (p − 1/D)/(1 − 1/D) for each pair of scales.
+        contrasts: The normalized purity (p − 1/D)/(1 − 1/D), for each row of
+            ``scale_pairs``.
         errors: Their independent errors, one a row.
         mean: Tr O / D and its standard error.
         norm: That of O less its mean, seen through one noisy layer, if known.
     """
-    values, variances = bare_values(runs)
-    calls = [len(repeats(runs, "value", s)[0]) for s in range(len(values))]
+    calls = values_by_scale(runs)
+    values = np.array([group.mean() for group in calls])
+    value_errors = call_noise(calls) / np.sqrt(list(map(len, calls)))
     floor = 2.0**-width
     collected = Errors(len(values) + len(contrasts))
-    collected.add_block(0, np.diag(np.sqrt(variances / calls)))
+    collected.add_block(0, np.diag(value_errors))
     collected.add_block(len(values), (1 - floor) * errors)
     shift = np.append(np.full(len(values), -mean[1]), np.zeros(len(contrasts)))
     return Estimates(
@@ -185,7 +208,15 @@ def float_estimates(
 def check_linear(
     data: Estimates, drift: float, error: float, size: float
 ) -> Estimates:
-    """Refuses or flags a mean that moved by ``drift`` ± ``error``."""
+    """Refuses, or warns of, an executor that is not linear in the state.
+
+    Args:
+        data: The estimates, which are returned with any warning added.
+        drift: How far the mean over the unitaries moved with the scale. For a
+            linear executor it is Tr O / D at every scale.
+        error: The standard error of that.
+        size: The range of the executor's values.
+    """
     if abs(drift) < max(DRIFT_SIGMAS * error, _NOTABLE_DRIFT * size):
         return data
     if abs(drift) > _RUINOUS_DRIFT * size:

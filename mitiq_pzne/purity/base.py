@@ -3,14 +3,19 @@
 
 """Defines what a way to measure the noise must provide.
 
-Each estimator in this folder subclasses a class from here. The planner asks it
-for its circuits, and ``execution`` hands it their results.
+An *estimator* lists its circuits as tasks, says which gates each task adds to
+the scaled circuit, and turns the results into values and purities. The planner
+asks it for the tasks, and ``execution`` hands it their results.
+
+A new estimator is one module in this folder. It subclasses the class for the
+kind of result that it reads: ``CountsEstimator`` here (or the simpler
+``settings.SettingsEstimator``), ``exact.MatrixEstimator``, or
+``numbers.NumberEstimator``.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from math import ceil
 from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 
 import cirq
@@ -23,49 +28,32 @@ from ..data.tasks import Cone, Task, WeightedTask
 from .readout import Readout
 from .shots import ShotTable
 
-TYPICAL_DECAY = 0.15  # of a term, for each unit of scale
-# The lowest scale's part of the shots stays within these, whatever the decay.
-_LOWEST_SHARE = (0.45, 0.65)
-
 # Layers of gates, each with the positions that it acts on.
 Gates = list[list[tuple[cirq.Gate, tuple[int, ...]]]]
-# Each task of an executor that returns a float, with its result.
-FloatRuns = Sequence[tuple[Task, float]]
 KindName = Literal["counts", "matrix", "float", "pair"]
-
-TO_Z: dict[str, cirq.Gate] = {"X": cirq.H, "Y": cirq.X**0.5}
-
 _Runs = TypeVar("_Runs")
 
-# The richest plan has this many purity circuits, which averages twirls well,
-# and three times as many if the purity is all that is asked for.
-_CIRCUITS, _PURITY_ALONE = 216, 3
-# The most settings, with a total of shots and without. Without, each circuit
-# costs the executor's own count.
-_MOST_SETTINGS, _MOST_UNBUDGETED = 324, 162
-# A setting needs enough shots for pairs of them to agree: this many, and more
-# by this factor for each qubit.
-_LEAST_SHOTS, _SHOTS_GROWTH = 50, 1.5
-# Past this many settings, a plan cannot afford extra instances of each.
-_MANY_SETTINGS = 81
-_LEAST_SCALE_SHARE = 0.15
-_OTHER_CIRCUITS = 12  # the least that the values and the calibration need
-# Reference circuits: in the smallest plan, in the richest, and for each purity
-# circuit where all have equal shots.
-_LEAST_REFERENCES, _MOST_REFERENCES, _REFERENCES_EACH = 2, 16, 0.1
+# The gate that lets a measurement of Z read another Pauli.
+TO_Z: dict[str, cirq.Gate] = {"X": cirq.H, "Y": cirq.X**0.5}
+# A typical term decays as exp(−TYPICAL_DECAY · scale).
+TYPICAL_DECAY = 0.15
+# The lowest scale's fraction of the shots stays within these bounds.
+LOWEST_SCALE_FRACTION = (0.45, 0.65)
 
 
 @dataclass(frozen=True)
 class ShotFractions:
-    """Relative shots. The defaults suit a typical circuit and device.
+    """How to divide the shots of a round. The defaults suit a typical device.
 
     Attributes:
-        value, purity, readout, reference: By the role of a circuit.
-        decay: How fast terms decay, which decides the split between scales.
+        value, purity, readout, reference: The relative shots of the circuits
+            with each role. They need not add up to 1.
+        decay: The terms' decay rate for each unit of scale, which decides the
+            split between the scales. ``None`` splits evenly, as Mitiq does.
         spreads: The standard deviation of one shot of each term, if known.
         bases: The relative shots of each basis of tomography, if known.
-        value_circuits: Value circuits for each purity circuit, where all must
-            have equal shots.
+        value_circuits: The number of value circuits for each purity circuit,
+            where all circuits must have equal shots.
     """
 
     value: float = 0.40
@@ -79,55 +67,41 @@ class ShotFractions:
 
     @property
     def total(self) -> float:
-        """The sum of the roles' shares."""
+        """The sum of the four roles' fractions."""
         return self.value + self.purity + self.readout + self.reference
-
-    def by_scale(self, scales: Sequence[float]) -> Array:
-        """Each scale's part of the shots.
-
-        With no ``decay`` they are even, as in Mitiq. Otherwise they are those
-        that best fix the intercept of an exponential.
-        """
-        x = np.array(scales)
-        if self.decay is None or np.ptp(x) == 0:
-            return np.full(len(x), 1 / len(x))
-        # A higher scale gives a longer lever, but less signal and more model
-        # error.
-        lever = (x - x.min()) * np.exp(-2 * self.decay * x)
-        others = lever**2 / (lever**2).sum()
-        high = others @ x
-        odds = high / x.min() * np.exp(-self.decay * (high - x.min()))
-        lowest = np.clip(odds / (1 + odds), *_LOWEST_SHARE)
-        first = np.where(x == x.min(), 1.0, 0.0)
-        return np.asarray(lowest * first / first.sum() + (1 - lowest) * others)
 
 
 @dataclass(frozen=True)
 class RoundBudget:
-    """One block of one round, as an estimator needs to know it.
+    """What an estimator needs to know to plan one block of one round.
+
+    A *block* is the whole circuit, or some light cones that run side by side.
 
     Attributes:
-        block: Its index.
-        width: The qubits measured in its widest light cone.
+        block: The index of the block.
+        width: The number of qubits measured in its widest light cone.
         places: The numbers of all its qubits, the measured ones first.
-        bases: Those of its groups of terms, the heaviest first. "." marks a
-            qubit that a group leaves free.
-        scales: The scales obtained.
-        by_scale: Each one's part of the shots.
-        fractions: Each role's part of the shots.
+        bases: The letters of each group of its terms on the measured qubits,
+            the heaviest group first. "." marks a qubit that is left free.
+        scales: The noise scales that folding obtained.
+        fractions: How to divide the shots.
         size: How rich a plan to make, from 0, the least that works, to 1.
-        circuits: How many the round may have in this block, values and
-            calibration included.
-        circuits_before: How many earlier rounds had.
-        shots: Those of the round for this block, if there is a total.
-        min_shots: The fewest that the device gives a circuit.
+        circuits: How many circuits to aim for in this block and round, those
+            of the values and the calibration included.
+        circuits_before: How many circuits the earlier rounds had.
+        shots: The shots of this block and round, if the user gave a total.
+        min_shots: The fewest shots that the device gives a circuit.
+        has_shots: Whether the user gave a total or a list of shots.
         equal_shots: Whether all circuits get the same shots, so that only
-            their number can set the shares.
+            their number can set the fractions.
         repeats: The user's ``num_to_average``.
-        is_random: Whether instances of a circuit differ.
-        has_terms: Whether there is an observable, or only the purity is asked.
+        is_twirled: Whether some gate is twirled.
+        random_folds: For each scale, whether the folds are drawn at random.
+        has_terms: Whether there is an observable, and not only a purity.
         on_every_cone: Turns a setting of the widest cone into the block's.
-        rng: Draws the settings.
+        coupling_tree: Gives the adjacency matrix of a tree of two-qubit gates
+            that joins the qubits, or ``None`` if the device may have none.
+        rng: Draws the settings of this round.
         repeatable_rng: Makes a generator that is the same in every round.
     """
 
@@ -136,50 +110,84 @@ class RoundBudget:
     places: tuple[int, ...]
     bases: list[str]
     scales: tuple[float, ...]
-    by_scale: Array
     fractions: ShotFractions
     size: float
     circuits: int
     circuits_before: int
     shots: float | None
     min_shots: int
+    has_shots: bool
     equal_shots: bool
     repeats: int
-    is_random: bool
+    is_twirled: bool
+    random_folds: tuple[bool, ...]
     has_terms: bool
     on_every_cone: Callable[[str], str]
+    coupling_tree: Callable[[], Array | None]
     rng: np.random.Generator
     repeatable_rng: Callable[[], np.random.Generator]
 
-    def instances(self, total: float, least: int = 2) -> list[int]:
-        """Splits circuits between the scales.
+    @property
+    def is_random(self) -> bool:
+        """Whether instances of a circuit differ, by their twirls or folds."""
+        return self.is_twirled or any(self.random_folds)
 
-        Each gets two by default, since a purity pairs different instances.
+    @property
+    def by_scale(self) -> Array:
+        """The fractions of the shots that best fix an exponential's start."""
+        x, decay = np.array(self.scales), self.fractions.decay
+        if decay is None or np.ptp(x) == 0:
+            return np.full(len(x), 1 / len(x))
+        # A higher scale gives a longer lever, but less signal and more model
+        # error.
+        lever = (x - x.min()) * np.exp(-2 * decay * x)
+        others = lever**2 / (lever**2).sum()
+        high = others @ x
+        odds = high / x.min() * np.exp(-decay * (high - x.min()))
+        lowest = np.clip(odds / (1 + odds), *LOWEST_SCALE_FRACTION)
+        first = np.where(x == x.min(), 1.0, 0.0)
+        return np.asarray(lowest * first / first.sum() + (1 - lowest) * others)
+
+    def instances(self, total: float, least: int = 2) -> list[int]:
+        """Splits a number of circuits between the scales.
+
+        Args:
+            total: The circuits at all scales, before ``num_to_average``.
+            least: The minimum at each scale. The default is two, since a
+                purity is a product of different instances.
         """
         counts = np.maximum(least, np.round(total * self.by_scale))
         return [int(count) * self.repeats for count in counts]
 
 
+def equal_weights(
+    tasks: Sequence[Task], total: float = 1
+) -> list[WeightedTask]:
+    """Divides a fraction of the shots equally between some tasks."""
+    return [(task, total / len(tasks)) for task in tasks]
+
+
 @dataclass(frozen=True)
 class PrepareAndMeasure:
-    """What a task adds to the scaled circuit.
+    """The state preparation and measurement that a task adds to the circuit.
 
     With n measured qubits, positions 0 to n − 1 are those, the next n their
     replica's, and 2n is an ancilla. With no replica, the unread qubits follow.
 
     Attributes:
-        gates: What follows the circuit.
-        measured: The positions to measure; ``None`` keeps the user's
+        gates: The gates that follow the scaled circuit.
+        measured: The positions to measure. ``None`` keeps the user's own
             measurements.
-        copies: How many copies of the circuit run.
+        copies: How many copies of the circuit run side by side.
         twirl: Whether the added gates are twirled too.
-        start: What comes before the circuit.
+        start: The gates that come before the circuit.
         short_echoes: How often the circuit's last layers are undone and done
             again.
         witness: The positions whose gates run first, as ``circuits.witness``
             describes.
         twirl_circuit: False runs the circuit with no twirl.
-        same_gates: False lets an echo run plain inverses of the gates.
+        same_gates: False lets an echo run plain inverses of the gates, in
+            place of the gates themselves between Paulis.
     """
 
     gates: Gates
@@ -195,22 +203,22 @@ class PrepareAndMeasure:
 
 @dataclass(frozen=True)
 class Estimator(ABC, Generic[_Runs]):
-    """Says which circuits it needs, and what it makes of their results.
+    """A way to measure the noise: its circuits, and the estimate from them.
 
-    Its fields are saved in journals, so they must be JSON values.
+    Journals save its name and its fields, so those must be JSON values.
 
     Attributes:
-        name: What journals know it by.
-        label: What the user is told; by default its name.
+        name: The name that journals store.
+        label: The name that the user is told. By default it is the same.
         reads: The kind of result that it works from.
         max_qubits: The widest state that it can measure.
         adds_measurements: Whether its circuits end in our own measurements.
         can_twirl: Whether it can average over twirled instances.
         measures_state: Whether it needs every qubit of the state read.
-            Otherwise only the terms' own are.
+            Otherwise only the terms' own qubits are.
         echoes: Whether it runs the circuit's inverse, for the purity of the
             observable.
-        known: Every estimator, by name.
+        known: Every estimator, by its name.
     """
 
     name: ClassVar[str]
@@ -230,25 +238,36 @@ class Estimator(ABC, Generic[_Runs]):
             cls.label = vars(cls).get("label", cls.name)
 
     def to_json(self) -> Record:
+        """Returns the estimator as a journal stores it."""
         return {"name": self.name, **asdict(self)}
 
     def for_matrices(self) -> "AnyEstimator | None":
-        """What does its work on density matrices, if anything does."""
+        """Returns the same method for density matrices, if there is one."""
         return None
 
     def positions(self, width: int) -> int:
-        """How many qubits its circuits use."""
+        """Counts the qubits that its circuits use, for a state's width."""
         return width
+
+    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
+        """Lists its own circuits, each with its relative shots."""
+        return []
 
     @abstractmethod
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
-        """What one of its tasks adds, with ``width`` measured qubits."""
+        """Gives the gates that a task adds, with ``width`` measured qubits."""
 
     @abstractmethod
     def estimate(
         self, runs: _Runs, terms: Sequence[Term], width: int
     ) -> Estimates:
-        """The values of ``terms`` and the purities, from one cone's runs."""
+        """Estimates the values and the purities at every scale.
+
+        Args:
+            runs: The results of one light cone.
+            terms: The terms whose values are wanted, on the cone's qubits.
+            width: The number of the cone's measured qubits.
+        """
 
 
 # Only the kind of result that an estimator reads knows the type of its runs.
@@ -270,9 +289,13 @@ class Matrices(NamedTuple):
 
 
 class EchoShots(NamedTuple):
-    """The outcomes of one echo, with a column for each measured qubit.
+    """The outcomes of one echo circuit.
 
-    A qubit that this circuit did not read has zeros.
+    Attributes:
+        task: The circuit.
+        bits: The distinct outcomes, as outcomes × measured qubits. A qubit
+            that this circuit did not read has zeros.
+        counts: How often each outcome came.
     """
 
     task: Task
@@ -303,7 +326,7 @@ class Counted:
 
     @property
     def scales(self) -> int:
-        """How many scales there are."""
+        """The number of scales."""
         return len(self.cone.scales)
 
 
@@ -311,10 +334,13 @@ class Counted:
 class CountsEstimator(Estimator[Counted]):
     """An estimator that works from bitstrings.
 
+    Its ``tasks`` are those of the main round. ``planning/counts.py`` adds the
+    circuits for the values and the readout calibration.
+
     Attributes:
-        fractions: How to split the shots when no pilot has run.
-        pilot_share: The part of the shots for a pilot round; 0 for none.
-        pilot_fractions: How the pilot splits those.
+        fractions: How to divide the shots when no pilot has run.
+        pilot_share: The fraction of the shots for a pilot round; 0 for none.
+        pilot_fractions: How the pilot divides those.
         most_circuits: The limit on its whole plan, for one group of commuting
             terms.
         free_letters: The bases that a value circuit draws from, for a qubit
@@ -329,115 +355,15 @@ class CountsEstimator(Estimator[Counted]):
     most_circuits: ClassVar[int | None] = None
     free_letters: ClassVar[str] = "Z"
 
-    @abstractmethod
-    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        """Its own circuits. The planner adds the values and the readout."""
-
     def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        """Its own circuits in the pilot round."""
+        """Lists its own circuits in the pilot round."""
         return []
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
+        """Measures each qubit in the basis that the task's setting names."""
         layer = [
             (TO_Z[letter], (qubit,))
             for qubit, letter in enumerate(task.setting)
             if letter in TO_Z
         ]
         return PrepareAndMeasure([list(layer)], range(width))
-
-
-@dataclass(frozen=True)
-class SettingsEstimator(CountsEstimator):
-    """Runs each of its settings at least twice at every scale.
-
-    Attributes:
-        repeats_settings: Whether more instances of a setting are worth their
-            circuits. If not, each gets two, and more settings are drawn.
-    """
-
-    repeats_settings: ClassVar[bool] = True
-
-    @abstractmethod
-    def count(self, width: int, most: float) -> int:
-        """How many settings it would use, given room for ``most``."""
-
-    @abstractmethod
-    def draw(
-        self, width: int, count: int, rng: np.random.Generator
-    ) -> list[str]:
-        """That many settings."""
-
-    def references(self) -> tuple[str, ...]:
-        """The settings of the empty circuit that calibrate its own gates."""
-        return ()
-
-    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        purity = self._purity_tasks(budget)
-        wanted = _LEAST_REFERENCES + budget.size * (
-            _MOST_REFERENCES - _LEAST_REFERENCES
-        )
-        if budget.equal_shots and budget.size:
-            wanted = max(
-                wanted, _REFERENCES_EACH * len(purity) / budget.repeats
-            )
-        references = [
-            Task("reference", setting, block=budget.block)
-            for setting in self.references()
-        ] * ceil(wanted)
-        share = budget.fractions.reference
-        return purity + [(t, share / len(references)) for t in references]
-
-    def _purity_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        count = self.count(budget.width, _affordable_settings(budget))
-        instances = self._instances(budget, count)
-        by_scale = np.array(instances) / sum(instances)
-        if count > _MANY_SETTINGS and not budget.equal_shots:
-            by_scale = budget.by_scale.clip(_LEAST_SCALE_SHARE)
-            by_scale /= by_scale.sum()
-        by_setting = budget.fractions.bases
-        if by_setting is None:
-            by_setting = np.ones(count)
-        by_setting = budget.fractions.purity * by_setting / by_setting.sum()
-        settings = self.draw(budget.width, count, budget.rng)
-        return [
-            (
-                Task("purity", setting, scale, draw, budget.block),
-                by_setting[draw] * by_scale[scale] / repeats,
-            )
-            for draw, setting in enumerate(map(budget.on_every_cone, settings))
-            for scale, repeats in enumerate(instances)
-            for _ in range(repeats)
-        ]
-
-    def _instances(self, budget: RoundBudget, count: int) -> list[int]:
-        """How often each of ``count`` settings runs at each scale."""
-        if not self.repeats_settings:
-            return budget.instances(0)
-        wanted = (
-            budget.size * _CIRCUITS / max(count, 2) if budget.is_random else 0
-        )
-        if not budget.has_terms:
-            wanted *= _PURITY_ALONE
-        if (
-            budget.size == 1
-            and count <= _MANY_SETTINGS
-            and not budget.equal_shots
-        ):
-            # Extra instances of the lowest scale keep the shots of all
-            # circuits equal, so that a batch can mix the scales.
-            wanted = max(wanted, 2 * len(budget.scales) + 2)
-        # Fewer, if that keeps the plan within its circuits.
-        most = (budget.circuits - _OTHER_CIRCUITS) * budget.repeats / count
-        tried = [budget.instances(wanted - n) for n in range(ceil(wanted) + 1)]
-        return next((some for some in tried if sum(some) <= most), tried[0])
-
-
-def _affordable_settings(budget: RoundBudget) -> float:
-    if not budget.shots:
-        return _MOST_UNBUDGETED * budget.size
-    each = max(_LEAST_SHOTS, 2 * _SHOTS_GROWTH**budget.width, budget.min_shots)
-    circuits = 2 * len(budget.scales) * budget.repeats
-    # The values get about half of the shots.
-    return min(
-        _MOST_SETTINGS * budget.size, budget.shots / 2 / each / circuits
-    )

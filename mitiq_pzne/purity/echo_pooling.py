@@ -1,11 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Turns the echoes of many terms, inputs and legs into one decay curve.
+"""Turns the echoes of many terms, inputs and scales into one decay curve.
 
-All terms of a circuit feel the same mis-scaling, each at a rate of its own.
-So their echoes are pooled into that of a typical term, m, such that a term
-with the relative rate ρ has the echo m to the power ρ.
+Folding scales the noise of all terms alike, but each decays at a rate of its
+own. So their echoes are pooled into that of a typical term, m, such that a
+term with the relative rate ρ has the echo m to the power ρ. ``echo.py`` calls
+this module.
 """
 
 from collections.abc import Sequence
@@ -21,24 +22,25 @@ from ..data.common import Array, sum_by
 from ..data.estimates import EchoFacts, Estimates, scale_pairs
 from ..data.paulis import Term
 from ..data.tasks import Paths, Task
+from .echo_inputs import SHORT
 from .shots import twirl_share
 
-# An echo that was not run, as a contrast and an error that say nothing.
+# An echo that was not run, as a value and an error that say nothing.
 UNMEASURED = (0.5, 10.0)
 # The short echo is run this many times in a row: few, and more.
 SHORT_ECHOES = (1, 3)
 # Relative rates outside this range are taken for noise, up to this many of
 # their errors. A wide projector beside a local term does lie outside it.
-_RATES, _RATE_SIGMAS, _LEAST_RATE = (0.2, 4.0), 3, 0.01
+_RATES, _RATE_SIGMAS, _MIN_RATE = (0.2, 4.0), 3, 0.01
 _GUESSED_RATE_ERROR = 0.5  # relative
-_LEAST_DESIGN = 8  # fewer inputs have too few components for a median
+_MIN_ARRAY = 8  # fewer inputs have too few components for a median
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
-_LEAST_ECHO = 1e-3  # smaller echoes are too noisy for a logarithm
+_MIN_ECHO = 1e-3  # smaller echoes are too noisy for a logarithm
 # The size of noise that comes once in a circuit, where there is some.
 _ONCE_SIZE = 0.1
 _CLEAR = 3  # standard errors, for a short echo to have a logarithm
 # These keep divisors above zero: for one input alone, and for exact data.
-_MOST_LEVERAGE, _TINY, _LEAST_VARIANCE = 1 - 1e-9, 1e-300, _LEAST_ECHO**2 / 100
+_MAX_LEVERAGE, _TINY, _MIN_VARIANCE = 1 - 1e-9, 1e-300, _MIN_ECHO**2 / 100
 
 
 class Reading(NamedTuple):
@@ -48,15 +50,15 @@ class Reading(NamedTuple):
         task: The circuit.
         terms: The indices of the planned terms that it measures.
         means: Each one's mean, times its sign in the input state.
-        shots: Its weight among circuits of the same legs.
+        shots: Its weight among circuits at the same scales.
         variance: The shot noise of the weighted mean of ``means``.
     """
 
     task: Task
     terms: NDArray[np.intp]
     means: Array
-    shots: float
-    variance: float
+    shots: float = 1.0
+    variance: float = 0.0
 
 
 class Pooled(NamedTuple):
@@ -87,7 +89,7 @@ class Pooled(NamedTuple):
         terms: Sequence[Term],
         paths: Paths | None,
     ) -> EchoFacts:
-        """What the echoes say of ``terms``, which need not be those planned.
+        """Gives the rates of ``terms``, which need not be those planned.
 
         A term with no echo is guessed to decay as the root of its weight.
         """
@@ -106,7 +108,7 @@ class Pooled(NamedTuple):
 
 
 def echo_scale_pairs(scales: int) -> NDArray[np.int64]:
-    """The scales of each echo's two legs, as indices.
+    """Lists the scales of each echo's inverse and forward half, as indices.
 
     Each scale is paired with itself. The first two are also paired with each
     other, which still has a signal where noise is deep.
@@ -115,7 +117,7 @@ def echo_scale_pairs(scales: int) -> NDArray[np.int64]:
 
 
 def unmeasured(data: Estimates) -> Estimates:
-    """Values alone, marked as those of a run whose noise is unknown."""
+    """Marks values as those of a run whose noise was not measured."""
     count, terms = (
         len(echo_scale_pairs(data.values.shape[1])),
         len(data.values),
@@ -130,37 +132,48 @@ def unmeasured(data: Estimates) -> Estimates:
 def pool(
     readings: Sequence[Reading], weights: Array, scales: Sequence[float]
 ) -> Pooled:
-    """Pools full echoes, given a weight for each planned term."""
-    by_halves = [
+    """Pools the full echoes into that of a typical term.
+
+    Args:
+        readings: Those of one light cone. All but full echoes are ignored.
+        weights: The size of each planned term's coefficient.
+        scales: The scales that folding obtained.
+    """
+    by_pair = [
         [r for r in readings if (r.task.inverse_scale, r.task.scale) == (i, j)]
         for i, j in echo_scale_pairs(len(scales))
     ]
-    lowest = by_halves[int(np.argmin(scales))]
+    lowest = by_pair[int(np.argmin(scales))]
     fractions = np.zeros(len(weights))
     for terms in {tuple(reading.terms) for reading in lowest}:
         fractions[list(terms)] += weights[list(terms)]
     fractions /= fractions.sum()
     rates, rate_errors = _rates(lowest, fractions)
-    means, errors = _means(by_halves, weights)
-    for half, readings_of_half in enumerate(by_halves):
-        if readings_of_half:
-            error = float(np.linalg.norm(errors[:, half]))
-            factor, slope = _unmix(means[half], error, rates, fractions)
-            means[half] *= factor
-            errors[:, half] *= factor / slope
+    means, errors = _means(by_pair, weights)
+    for pair, own in enumerate(by_pair):
+        if own:
+            error = float(np.linalg.norm(errors[:, pair]))
+            factor, slope = _unmix(means[pair], error, rates, fractions)
+            means[pair] *= factor
+            errors[:, pair] *= factor / slope
     return Pooled(means, errors, rates, rate_errors, fractions)
 
 
 def _means(
-    by_halves: Sequence[Sequence[Reading]], weights: Array
+    by_pair: Sequence[Sequence[Reading]], weights: Array
 ) -> tuple[Array, Array]:
-    """The weighted mean of each list of readings, and rows of errors."""
-    draws = 1 + max(r.task.draw for readings in by_halves for r in readings)
-    means = np.full(len(by_halves), UNMEASURED[0])
-    shot_noise = np.full(len(by_halves), UNMEASURED[1])
-    # Inputs are the same for all legs, so their scatter largely cancels.
-    scatter = np.zeros((draws, len(by_halves)))
-    for half, readings in enumerate(by_halves):
+    """Averages each list of readings, over its inputs and its terms.
+
+    Returns:
+        The mean of each list, and their independent errors, one a row: shot
+        noise first, and then the scatter between inputs beyond that.
+    """
+    draws = 1 + max(r.task.draw for readings in by_pair for r in readings)
+    means = np.full(len(by_pair), UNMEASURED[0])
+    shot_noise = np.full(len(by_pair), UNMEASURED[1])
+    # Inputs are the same at all scales, so their scatter largely cancels.
+    scatter = np.zeros((draws, len(by_pair)))
+    for pair, readings in enumerate(by_pair):
         if not readings:
             continue
         _, group = np.unique(
@@ -172,29 +185,29 @@ def _means(
         shots = np.array([r.shots for r in readings], dtype=float)
         within_group = shots / np.bincount(group, shots)[group]
         fractions = within_group * sizes / (within_group @ sizes)
-        means[half] = fractions @ values
+        means[pair] = fractions @ values
         noise = fractions * np.sqrt([r.variance for r in readings])
-        shot_noise[half] = np.linalg.norm(noise)
+        shot_noise[pair] = np.linalg.norm(noise)
         centred = values - np.bincount(group, within_group * values)[group]
         draw = np.array([r.task.draw for r in readings])
-        leverage = sum_by(draw, within_group, draws).clip(0, _MOST_LEVERAGE)
+        leverage = sum_by(draw, within_group, draws).clip(0, _MAX_LEVERAGE)
         between = np.bincount(draw, fractions * centred, draws)
         between = between / np.sqrt(1 - leverage)
         between *= _uncancelled(between[np.unique(draw)])
-        scatter[:, half] = between * twirl_share(noise, between)
+        scatter[:, pair] = between * twirl_share(noise, between)
     return means, np.vstack([np.diag(shot_noise), scatter])
 
 
 def _uncancelled(scatter: Array) -> float:
-    """The part of the scatter between inputs that reaches their mean.
+    """Finds the fraction of the inputs' scatter that reaches their mean.
 
-    The design of the inputs confines what depends on their bits to a few of
-    the scatter's Walsh components, and out of the mean. What twirls add is in
-    all the components alike, so the median one shows it.
+    Their orthogonal array confines what depends on their bits to a few of the
+    scatter's Walsh components, and out of the mean. What twirls add is in all
+    the components alike, so the median one shows it.
     """
     count = len(scatter)
     size = count & -count  # the largest power of two that divides it
-    if size < _LEAST_DESIGN:
+    if size < _MIN_ARRAY:
         return 1.0
     squares = (scatter.reshape(-1, size) @ hadamard(size))[:, 1:] ** 2
     typical = np.median(squares) / _MEDIAN_SQUARE
@@ -202,7 +215,15 @@ def _uncancelled(scatter: Array) -> float:
 
 
 def _rates(lowest: Sequence[Reading], fractions: Array) -> tuple[Array, Array]:
-    """Each term's decay over the mean decay, and its standard error."""
+    """Finds each term's decay rate relative to the mean one.
+
+    Args:
+        lowest: The full echoes at the lowest scale.
+        fractions: Each planned term's part in the pool.
+
+    Returns:
+        The rates and their standard errors; NaN for a term with no echo.
+    """
     sums, squares, shots, circuits = np.zeros((4, len(fractions)))
     for reading in lowest:
         sums[reading.terms] += reading.shots * reading.means
@@ -213,7 +234,7 @@ def _rates(lowest: Sequence[Reading], fractions: Array) -> tuple[Array, Array]:
     rates, errors = np.full((2, len(fractions)), np.nan)
     means = sums[seen] / shots[seen]
     scatter = (squares[seen] / shots[seen] - means**2).clip(0)
-    means = means.clip(_LEAST_ECHO)
+    means = means.clip(_MIN_ECHO)
     variances = scatter / np.maximum(circuits[seen] - 1, 1) / means**2
     decays, weights = -np.log(means), fractions[seen]
     typical = weights @ decays
@@ -221,11 +242,11 @@ def _rates(lowest: Sequence[Reading], fractions: Array) -> tuple[Array, Array]:
     noise = variances * (1 - weights)
     signal = max(weights @ ((decays - typical) ** 2 - noise), 0)
     trust = signal / (signal + noise + np.finfo(float).tiny)
-    size = max(typical, _LEAST_ECHO)
+    size = max(typical, _MIN_ECHO)
     found = 1 + trust * (decays - typical) / size
     slack = _RATE_SIGMAS * np.sqrt(variances) / size
     kept = np.clip(found.clip(*_RATES), found - slack, found + slack)
-    rates[seen] = kept.clip(_LEAST_RATE)
+    rates[seen] = kept.clip(_MIN_RATE)
     rates /= weights @ rates[seen]
     errors[seen] = np.sqrt(noise * np.maximum(trust, 1 / 2)) / size
     return rates, errors.clip(0, 1)
@@ -240,7 +261,7 @@ def _unmix(
         m over the mean, and the slope of the sum's logarithm by that of m.
     """
     rates, fractions = rates[fractions > 0], fractions[fractions > 0]
-    target = float(np.clip(mean, max(2 * error, _LEAST_ECHO), 1))
+    target = float(np.clip(mean, max(2 * error, _MIN_ECHO), 1))
     if target >= 1 or np.ptp(rates) == 0:
         return 1.0, 1.0
     most = -np.log(target) / rates.min() + 1
@@ -249,14 +270,14 @@ def _unmix(
     return float(np.exp(-decay) / target), float(slope)
 
 
-def with_single_noise(
+def with_unscaled_noise(
     pooled: Pooled,
-    short: Sequence[Sequence[Reading]],
+    readings: Sequence[Reading],
     weights: Array,
     calibration_error: float,
     chance: float,
 ) -> Pooled:
-    """Counts twice the noise that a circuit meets once, whatever its length.
+    """Counts twice the noise that a circuit meets once, at any scale.
 
     Uncorrected readout is such noise. A purity is a square, and would feel it
     twice, but an echo is one circuit and feels it once. Short echoes of two
@@ -264,21 +285,26 @@ def with_single_noise(
 
     Args:
         pooled: The full echoes.
-        short: The readings at each length of ``SHORT_ECHOES``.
+        readings: Those of one light cone. All but short echoes are ignored.
         weights: Those of the planned terms.
         calibration_error: The relative error of the readout correction, which
             looks just like such noise.
         chance: How likely it is beforehand that there is any.
     """
-    means, errors = _means(short, weights)
-    is_faint = means < _CLEAR * np.linalg.norm(errors, axis=0)
-    if not all(short) or is_faint.any():
+    short = [
+        [r for r in readings if r.task.setting.count(SHORT) == length]
+        for length in SHORT_ECHOES
+    ]
+    if not all(short):
         return pooled
+    means, errors = _means(short, weights)
+    if np.any(means < _CLEAR * np.linalg.norm(errors, axis=0)):
+        return pooled  # too little signal for a logarithm
     few, more = SHORT_ECHOES
     intercept = np.array([more, -few]) / (more - few)
     found = float(-intercept @ np.log(means))
     error = float(np.linalg.norm(errors @ (intercept / means)))
-    variance = error**2 + calibration_error**2 + _LEAST_VARIANCE
+    variance = error**2 + calibration_error**2 + _MIN_VARIANCE
     wide = variance + max(_ONCE_SIZE, found) ** 2
     evidence = found**2 * (1 / variance - 1 / wide) + np.log(variance / wide)
     present = expit(np.log(chance / (1 - chance)) + evidence / 2)

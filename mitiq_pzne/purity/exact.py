@@ -1,23 +1,102 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Purity from density matrices."""
+"""Takes the purity from an executor that returns density matrices.
+
+A matrix has no shot noise, so the only error is the scatter between instances
+of a circuit, from its twirls and random folds. The first round runs a few
+instances, and the second as many more as their scatter calls for.
+``planning/rounds.py`` asks for both.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
 from ..data.common import Array, check_count
-from ..data.estimates import Estimates, scale_pairs
+from ..data.estimates import ConeData, Estimates, scale_pairs
 from ..data.paulis import Term, expectations
 from ..data.tasks import Task
-from .base import Estimator, Matrices, PrepareAndMeasure
+from .base import Estimator, Matrices, PrepareAndMeasure, RoundBudget
 from .shots import Errors
+
+# Instances at each scale: the maximum, which two scales or more must share;
+# the number in a plan, which cannot look at their scatter; and the minimum
+# that shows a scatter.
+_MAX_INSTANCES, _PLANNED_INSTANCES, _MIN_INSTANCES = 128, 32, 4
+_FIRST_CALLS = 18  # of the first round, at all scales together
+# The model's own error is near a tenth of the decay, so an error of this share
+# of it adds little. Past half way, less signal is left than has decayed.
+_SHARE_OF_DECAY, _MAX_DECAY = 0.03, 0.5
+_TARGET_ERROR = 2e-4  # small enough, however little has decayed
+_TOLERATED = 2  # times those, an error is not worth a second round
+_MEMORY = 2**26  # matrix entries kept at once
 
 
 @dataclass(frozen=True)
-class Exact(Estimator[Matrices]):
+class MatrixEstimator(Estimator[Matrices]):
+    """An estimator that works from density matrices.
+
+    Its ``tasks`` run in the first round, beside the instances of the circuit.
+    """
+
+    reads = "matrix"
+    max_qubits = 10
+
+    def for_matrices(self) -> "MatrixEstimator":
+        return self
+
+    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
+        return PrepareAndMeasure([], ())
+
+    def first_round(
+        self, budgets: Sequence[RoundBudget], adaptive: bool
+    ) -> tuple[list[Task], bool]:
+        """Plans enough instances to see whether they differ.
+
+        Args:
+            budgets: That of each block.
+            adaptive: Whether a round may follow. If not, as in a ``Plan``,
+                there are enough instances to average them.
+
+        Returns:
+            The tasks, and whether they are the last.
+        """
+        first, count = budgets[0], 2
+        if first.is_random:
+            few = max(_MIN_INSTANCES, _FIRST_CALLS // len(first.scales))
+            count = few if adaptive else _PLANNED_INSTANCES
+        chosen = getattr(self, "instances", None)
+        count = chosen or min(count, _affordable_instances(budgets))
+        tasks = _instances(budgets, count * first.repeats)
+        tasks += [task for budget in budgets for task, _ in self.tasks(budget)]
+        return tasks, bool(chosen) or not (adaptive and first.is_random)
+
+    def second_round(
+        self,
+        budgets: Sequence[RoundBudget],
+        cones: Sequence[ConeData],
+        done: int,
+    ) -> list[Task]:
+        """Plans as many more instances as their scatter calls for.
+
+        Args:
+            budgets: That of each block.
+            cones: What the first round measured.
+            done: How many instances it had at each scale.
+        """
+        excess = max(map(_excess_error, cones))
+        wanted = ceil(done * excess**2) if excess > _TOLERATED else done
+        if self.echoes:  # they take half of the circuits
+            wanted = min(wanted, _PLANNED_INSTANCES // 2)
+        wanted = min(wanted, _affordable_instances(budgets))
+        return _instances(budgets, wanted - done)
+
+
+@dataclass(frozen=True)
+class Exact(MatrixEstimator):
     """The mean of Tr ρᵢρⱼ over different instances i ≠ j, for up to 10 qubits.
 
     Its only error is the spread over twirls and random folds.
@@ -28,19 +107,11 @@ class Exact(Estimator[Matrices]):
     """
 
     name = "exact"
-    reads = "matrix"
-    max_qubits = 10
 
     instances: int | None = None
 
     def __post_init__(self) -> None:
         check_count("instances", self.instances, 2)
-
-    def for_matrices(self) -> "Exact":
-        return self
-
-    def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
-        return PrepareAndMeasure([], ())
 
     def estimate(
         self,
@@ -99,6 +170,32 @@ class Exact(Estimator[Matrices]):
 
 
 def _spread(samples: Array) -> Array:
-    """Each sample's part in the standard error of their mean."""
+    """Gives each sample's part in the standard error of their mean."""
     count = len(samples)
     return (samples - samples.mean()) / np.sqrt(max(count * (count - 1), 1))
+
+
+def _instances(budgets: Sequence[RoundBudget], count: int) -> list[Task]:
+    """Lists ``count`` instances of every block at every scale."""
+    return [
+        Task("value", scale=scale, block=budget.block)
+        for budget in budgets
+        for scale in range(len(budget.scales))
+    ] * count
+
+
+def _affordable_instances(budgets: Sequence[RoundBudget]) -> int:
+    """Counts the instances at each scale that time and memory allow."""
+    scales = len(budgets[0].scales)
+    entries = scales * sum(4**budget.width for budget in budgets)
+    most = min(_MAX_INSTANCES // min(scales, 2), _MEMORY // entries)
+    return int(max(_MIN_INSTANCES, most))
+
+
+def _excess_error(cone: ConeData) -> float:
+    """Divides the error that the instances leave by one that would matter."""
+    data, scales = cone.data.state or cone.data, len(cone.scales)
+    decays = np.minimum(1 - data.purities[:scales], _MAX_DECAY)
+    targets = np.maximum(_TARGET_ERROR, _SHARE_OF_DECAY * decays)
+    errors = np.vstack([data.purity_errors[:scales], cone.data.value_errors])
+    return float((errors / targets).max())

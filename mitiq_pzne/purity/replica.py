@@ -17,8 +17,9 @@ from ..data.common import Array
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task
-from .base import TO_Z, Counted, Gates, PrepareAndMeasure, SettingsEstimator
+from .base import TO_Z, Counted, Gates, PrepareAndMeasure
 from .readout import MIN_CONTRAST
+from .settings import SettingsEstimator
 from .shots import ShotTable, twirl_share
 from .values import EstimatesBuilder
 

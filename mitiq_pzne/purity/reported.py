@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Purity that the executor measures itself."""
+"""Takes the purity from an executor that returns (value, purity) pairs.
+
+The executor measures the purity itself, so all that is left to plan is how
+often to repeat each call. ``planning/choosing.py`` picks this for pairs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +15,21 @@ import numpy as np
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task
-from .base import Estimator, PrepareAndMeasure
+from .base import PrepareAndMeasure, RoundBudget, equal_weights
+from .numbers import (
+    NumberEstimator,
+    NumberRuns,
+    SecondRound,
+    first_round_noise,
+    value_tasks,
+    values_by_scale,
+)
 
-Runs = Sequence[tuple[Task, tuple[float, float]]]
+_MORE_CALLS = 5  # at each scale, if the pairs are noisy
 
 
 @dataclass(frozen=True)
-class Reported(Estimator[Runs]):
+class Reported(NumberEstimator[NumberRuns]):
     """Averages the (value, purity) pairs of repeated calls.
 
     Attributes:
@@ -29,23 +41,33 @@ class Reported(Estimator[Runs]):
     name = "reported"
     reads = "pair"
     can_twirl = False  # the purity reported is that of one circuit
+    first_round_share = 0.3
 
     asymptote: float | None = None
     bound: float | None = None
+
+    def second_round(
+        self, budget: RoundBudget, runs: NumberRuns
+    ) -> SecondRound:
+        _, is_noisy = first_round_noise(budget, runs)
+        more = _MORE_CALLS if is_noisy else 0
+        return SecondRound(
+            self, equal_weights(value_tasks(budget, more, more))
+        )
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         return PrepareAndMeasure([], None)
 
     def estimate(
-        self, runs: Runs, terms: Sequence[Term], width: int
+        self, runs: NumberRuns, terms: Sequence[Term], width: int
     ) -> Estimates:
-        scales = 1 + max(task.scale for task, _ in runs)
+        by_scale = values_by_scale(runs)
+        scales = len(by_scale)
         means, errors = np.zeros((2, scales)), []
-        for scale in range(scales):
-            pairs = np.array(
-                [pair for task, pair in runs if task.scale == scale]
-            )
+        for scale, pairs in enumerate(by_scale):
             means[:, scale] = pairs.mean(axis=0)
+            # One row of errors for each call keeps the covariance of its value
+            # and its purity.
             rows = np.zeros((len(pairs), 2, scales))
             rows[:, :, scale] = pairs - means[:, scale]
             errors.append(

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from ..data.common import Array
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import LETTERS, MATRICES, Term, from_traces, traces
-from ..data.tasks import NO_SCALE
+from ..data.tasks import NO_SCALE, Task
 from .appended import (
     DRIFT_SIGMAS,
     ROTATIONS,
@@ -30,9 +30,9 @@ from .appended import (
     Unitary,
     check_linear,
     float_estimates,
-    repeats,
 )
-from .base import FloatRuns
+from .base import RoundBudget
+from .numbers import FIRST_REPEATS, FloatRuns, repeats
 from .shots import second_order_errors
 
 _PREPARATIONS = [
@@ -92,6 +92,32 @@ class Routes(AppendedEstimator):
     signs: list[list[float]] = field(default_factory=list)
     gauges: list[int] = field(default_factory=list)
     norm: float = 0.0
+
+    def first_calls(self, budget: RoundBudget) -> list[Task]:
+        """Adds the product states that reveal the executor's observable."""
+        states = [
+            Task("reference", setting, draw=draw)
+            for draw, setting in enumerate(survey(budget.width), SURVEY)
+        ]
+        # The circuit's own state may be an eigenstate, which hides shot noise.
+        states += states[-1:] * (FIRST_REPEATS - 1)
+        return super().first_calls(budget) + states
+
+    def unitaries(
+        self, budget: RoundBudget, runs: FloatRuns, noise: float, calls: int
+    ) -> tuple["Routes", list[Task]]:
+        surveyed = repeats(runs, "reference", NO_SCALE).values()
+        means = np.array([group.mean() for group in surveyed])
+        router = Router(means, noise, budget.coupling_tree() is not None)
+        tasks = []
+        for draw, _ in itertools.product(range(len(router)), range(calls)):
+            for scale in range(len(budget.scales)):
+                setting = router.setting(draw, budget.rng)
+                tasks.append(Task("purity", setting, scale, draw))
+            if draw in router.gauge:
+                setting = router.setting(draw, budget.rng)
+                tasks.append(Task("reference", setting, draw=draw))
+        return router.estimator, tasks
 
     def estimate(
         self, runs: FloatRuns, terms: Sequence[Term], width: int

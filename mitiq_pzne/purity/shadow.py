@@ -19,8 +19,9 @@ from numpy.typing import ArrayLike, NDArray
 from ..data.common import Array, Bits, Integers, check_count
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
-from .base import Counted, SettingsEstimator
+from .base import Counted
 from .kernels import BYTE, overlaps
+from .settings import SettingsEstimator
 from .shots import ShotTable
 from .values import EstimatesBuilder
 

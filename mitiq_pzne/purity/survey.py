@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The echo, with a survey of the state in other bases beside it."""
+"""Adds a survey to the echo: a few circuits that measure in extra bases.
+
+The echo reads only the planned terms. The survey lets a result answer for
+others too. ``planning/choosing.py`` picks it where tomography is too large.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -13,21 +17,21 @@ import numpy as np
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import Task, WeightedTask
-from .base import Counted, RoundBudget
+from .base import Counted, RoundBudget, equal_weights
 from .echo import Echo
 from .shadow import BASES, Shadow
 from .values import UNMEASURED_ERROR
 
 # The survey's part of the shots on this many qubits. A random basis measures
 # a given term, and so adds to the answer, less often the wider the state is.
-_NARROW, _NARROW_SHARE, _LEAST_SHARE = 4, 0.1, 0.03
+_NARROW, _NARROW_SHARE, _MIN_SHARE = 4, 0.1, 0.03
 _FALL_A_QUBIT = 0.7
 # Its part of all circuits, and that where the echo itself is short of them.
 _CIRCUITS, _CIRCUITS_IF_FEW = 0.5, 0.25
 # These bases hold every Pauli string of 4 qubits, and on 5 qubits every one
 # that leaves a qubit out.
 _COVER = 3**4
-_MOST_LISTED = 5  # qubits whose bases are chosen from a list of them all
+_MAX_LISTED = 5  # qubits whose bases are chosen from a list of them all
 _MISSING = (
     "No basis of this run measured {} of these terms. Each was taken as 0,"
     " with an error as large as its range. Put them in the observable of a"
@@ -59,8 +63,8 @@ class SurveyedEcho(Echo):
         echoes = super().tasks(rest)
         survey = _survey(budget, circuits) * budget.repeats
         share = _NARROW_SHARE * _FALL_A_QUBIT ** max(budget.width - _NARROW, 0)
-        share = max(share, _LEAST_SHARE) * budget.fractions.total
-        return echoes + [(task, share / len(survey)) for task in survey]
+        share = max(share, _MIN_SHARE) * budget.fractions.total
+        return echoes + equal_weights(survey, share)
 
     def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         echo = int(budget.circuits * (1 - _CIRCUITS))
@@ -83,7 +87,7 @@ class SurveyedEcho(Echo):
 
 
 def _survey(budget: RoundBudget, circuits: int) -> list[Task]:
-    """Shadows at every scale, and further bases at the lowest."""
+    """Lists about ``circuits``: shadows, then bases at the lowest scale."""
     each = 2 * len(budget.scales)  # a purity pairs two instances
     cover = min(_COVER, BASES**budget.width)
     count = min(max((circuits - cover) // each, 2), BASES**budget.width)
@@ -103,7 +107,8 @@ def _survey(budget: RoundBudget, circuits: int) -> list[Task]:
 def _other_bases(
     budget: RoundBudget, taken: set[str], count: int
 ) -> list[str]:
-    if budget.width > _MOST_LISTED:
+    """Chooses bases that measure as many new Pauli strings as they can."""
+    if budget.width > _MAX_LISTED:
         digits = budget.rng.integers(BASES, size=(count, budget.width))
     else:
         digits = np.array(

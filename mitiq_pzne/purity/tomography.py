@@ -19,9 +19,10 @@ from ..data.common import Array, Integers, sum_by
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
 from ..data.tasks import Task, WeightedTask
-from .base import Counted, RoundBudget, SettingsEstimator
+from .base import Counted, RoundBudget
 from .kernels import transform
 from .readout import Readout
+from .settings import SettingsEstimator
 from .shots import ShotTable, second_order_errors, twirl_share
 from .values import EstimatesBuilder
 

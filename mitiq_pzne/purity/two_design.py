@@ -12,7 +12,7 @@ import scipy  # its `stats` is slow to import, and loads on first use
 from ..data.common import Array, Integers
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
-from ..data.tasks import NO_SCALE
+from ..data.tasks import NO_SCALE, Task
 from .appended import (
     HADAMARD,
     ROTATIONS,
@@ -21,10 +21,11 @@ from .appended import (
     Unitary,
     check_linear,
     float_estimates,
-    repeats,
 )
-from .base import FloatRuns
+from .base import RoundBudget
+from .numbers import FloatRuns, repeats
 
+UNITARIES = 128  # the error falls as the root of their number
 _LEAST_GAUGE = 4  # times what shot noise gives, for c(O) to be usable
 _ROUNDING = 1e-12  # of a squared value in single precision
 _JITTER = 1e-9  # of c(O), so that the covariance can be inverted
@@ -40,6 +41,20 @@ class TwoDesign(AppendedEstimator):
 
     name = "two-design"
     max_qubits = 5
+
+    def unitaries(
+        self, budget: RoundBudget, runs: FloatRuns, noise: float, calls: int
+    ) -> tuple["TwoDesign", list[Task]]:
+        tree, tasks = budget.coupling_tree(), list[Task]()
+        assert tree is not None  # or this estimator would not have been chosen
+        for draw in range(UNITARIES):
+            setting = random_unitary(tree, budget.rng)
+            purities = [
+                Task("purity", setting, scale, draw)
+                for scale in range(len(budget.scales))
+            ]
+            tasks += [*purities, Task("reference", setting, draw=draw)] * calls
+        return self, tasks
 
     def estimate(
         self, runs: FloatRuns, terms: Sequence[Term], width: int
