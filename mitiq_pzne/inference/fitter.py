@@ -11,7 +11,7 @@ from typing import ClassVar
 from ..data.common import Array
 from ..data.estimates import ConeData, Estimates, PurityRange
 from .fit import Fit
-from .misfit import check_fit
+from .discrepancy import check_fit
 from .summary import Summary, summarize
 from .unmeasured import exponential_zne
 
