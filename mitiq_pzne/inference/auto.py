@@ -16,7 +16,7 @@ from scipy import special
 from ..data.common import Array
 from ..data.estimates import ConeData, Decay, Estimates
 from ..data.priors import PRIORS
-from .decay import DecayModel, Noise, contrast, decay_of
+from .decay import DecayModel, Noise, decay_of, purity_at
 from .fit import Fit, variances
 from .fitter import FitSettings, Fitter
 from .model import Posterior, Terms, posterior
@@ -115,7 +115,7 @@ class AutoFitter(Fitter):
         levels = lowest * (1 + u * steps)
 
         def typical(level: float) -> Array:
-            return values * contrast(data.rates * k, v, level / lowest / 2)
+            return values * purity_at(data.rates * k, v, level / lowest / 2)
 
         deviations = bound * found.fitted - np.transpose(
             [typical(level) for level in levels]
@@ -143,13 +143,13 @@ class AutoFitter(Fitter):
             share[:, None] * by_purity,
             levels,
             curve,
-            lambda x: float(purity_range.purity(contrast(k, v, x / lowest))),
+            lambda x: float(purity_range.purity(purity_at(k, v, x / lowest))),
             parameters,
             covariance,
             by_constant=by_constant * float(share.min(initial=1)),
-            common_error=common,
-            own_error=np.sqrt(modelled - common**2 - unsigned**2),
-            blind_error=unsigned,
+            correlated_error=common,
+            independent_error=np.sqrt(modelled - common**2 - unsigned**2),
+            worst_case_error=unsigned,
             truncation_bias=bound * (found.peak - found.mean),
             margins=abs(bound * found.interval - values[:, None]),
             poor=noise.poor or bool((found.chi2 > allowed).any()),

@@ -44,8 +44,8 @@ _JITTER = 1e-6  # added to variances, as a share, so that they can be inverted
 _NEGLIGIBLE = 1e-16  # a sample with less weight is left out
 
 
-def contrast(k: Array | float, v: Array | float, x: Array | float) -> Array:
-    """Computes m(x), as at the top of this module."""
+def purity_at(k: Array | float, v: Array | float, x: Array | float) -> Array:
+    """Computes the normalized purity m(x), as at the top of this module."""
     v = np.maximum(v, _NO_SPREAD)
     return np.exp(-np.log1p(v * k * x) / v)
 
@@ -142,7 +142,7 @@ class DecayModel:
     def _start(self) -> float:
         """Estimates ln k roughly, from each purity as if it stood alone."""
         k = np.exp(_STARTS)[:, None]
-        m = contrast(k, self._spread, 1 + self._steps)
+        m = purity_at(k, self._spread, 1 + self._steps)
         variances = np.diag(self._measured) + ROUNDING**2
         variances = variances + (PRIORS.scaling_width * m * (1 - m)) ** 2
         logs = np.sum((self._m - m) ** 2 / variances, axis=1)
@@ -185,7 +185,7 @@ class DecayModel:
         """Returns the residuals of m, their derivatives and covariance."""
         k, u, v = np.exp(z.T[..., None])
         x = 1 + u * self._steps
-        m, decay = contrast(k, v, x), np.log1p(v * k * x) / v
+        m, decay = purity_at(k, v, x), np.log1p(v * k * x) / v
         slope = k / (1 + v * k * x)  # of the decay, by x
         by_logs = slope * x, slope * (x - 1), slope * x - decay
         jacobian = -np.stack(by_logs, axis=-1) * m[..., None]
@@ -243,10 +243,10 @@ def decay_of(
         return (rows.T * weights) @ rows
 
     def of_rate(rate: float) -> tuple[Array, ...]:
-        shares = contrast(rate * k, v, x / 2)
+        shares = purity_at(rate * k, v, x / 2)
         mean = weights @ shares
         halfway = (x[:, None] + x[..., None]) / 2
-        products = contrast(rate * k[..., None], v[..., None], halfway)
+        products = purity_at(rate * k[..., None], v[..., None], halfway)
         paths = np.tensordot(weights, products, 1) - covariance(shares)
         slopes = shares * rate * k / (2 + rate * v * k * x)
         # One slow Pauli can rule a purity, and hide that rates differ.

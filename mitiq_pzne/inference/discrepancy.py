@@ -16,10 +16,10 @@ from .fit import Fit
 
 # The chance that shot noise alone raises an alarm, over all terms of a run.
 _FALSE_ALARM = 1e-3
-# From this many standard errors, a turn is allowed for without an alarm.
+# From this many standard errors, a rotation widens the error, with no alarm.
 _SUSPECT = 2.0
-# Between non-Clifford gates, even Pauli noise turns the state a little. So a
-# term may fall this many times as far as the purity allows, and this much
+# Between non-Clifford gates, even Pauli noise rotates the state a little. So
+# a term may fall this many times as far as the purity allows, and this much
 # more, as a share of its squared range.
 _SLACK, _NEGLIGIBLE = 1.2, 0.005
 # If the purity leaves this share of a fall unexplained, the user is told; and
@@ -27,23 +27,23 @@ _SLACK, _NEGLIGIBLE = 1.2, 0.005
 _NOTABLE, _MOSTLY = 0.2, 0.4
 # The share of a poor fit's correction that is in doubt.
 _CORRECTION = 0.3
-# A rival value is put this many errors away: just inside the 95% interval.
+# An alternative estimate is put this many standard errors away, which is just
+# inside the 95% interval.
 _REACH = 1.8
-# Purification multiplies a value by ten at the most.
-_LEAST_CONTRAST = 0.01
+# Of the normalized purity, so that purification multiplies by ten at most.
+_LEAST_PURITY = 0.01
 # These keep divisors above zero: for an echo, and for exact data.
 _LEAST_FLOOR, _LEAST_VARIANCE = 2.0**-20, 1e-18
 
 _COHERENT = (
     "A value falls faster with the scale than the purity allows, so the noise"
-    " turns the state, as a coherent error or strong relaxation does."
+    " rotates the state, as a coherent error or strong relaxation does."
     " Twirl the gates (twirl=True), use lower scale factors, or recalibrate"
     " the device."
 )
 _UNSURE_SIGN = (
     "A value changes sign with the scale, or against the fit, so its sign at"
-    " zero noise is unsure. Use a"
-    " shallower circuit or lower scale factors."
+    " zero noise is unsure. Use a shallower circuit or lower scale factors."
 )
 
 
@@ -70,17 +70,17 @@ def check_fit(
     sigmas = float(-ndtri(_FALSE_ALARM / (terms * (len(scales) - 1))))
     low = int(scales.argmin())
     first = data.values[:, low]
-    contrast = purity_range.contrast(data.purities[low])
-    shrinkage = np.sqrt(np.clip(contrast, _LEAST_CONTRAST, 1))
+    m = purity_range.contrast(data.purities[low])
+    shrinkage = np.sqrt(np.clip(m, _LEAST_PURITY, 1))
     size = data.bound or max(1.0, abs(data.values).max() / shrinkage)
     shrinkage = shrinkage**data.rates
-    lead, share = _lead_over_purity(data, low, size, purity_range.p_inf)
-    turned = (lead > sigmas) & (share > _NOTABLE)
-    suspicion = np.where(lead > _SUSPECT, (share / _MOSTLY).clip(0, 1), 0)
+    excess, share = _excess_fall(data, low, size, purity_range.p_inf)
+    rotated = (excess > sigmas) & (share > _NOTABLE)
+    suspicion = np.where(excess > _SUSPECT, (share / _MOSTLY).clip(0, 1), 0)
     if not (fit.poor or suspicion.any()):
         return [], 0.0
 
-    # A turn may have moved a term either way from its purified value.
+    # A rotation may have moved a term either way from its purified value.
     purified = (first / shrinkage).clip(-size, size)
     error = suspicion * abs(fit.values - purified) / _REACH
     curve = np.transpose([fit.curve(x) for x in fit.noise])
@@ -93,7 +93,7 @@ def check_fit(
         (abs(offset) + abs(rest).max(axis=1)) / shrinkage / _REACH,
         _CORRECTION * abs(fit.values - first),
     )
-    error = np.where(turned | fit.poor, np.maximum(error, missed), error)
+    error = np.where(rotated | fit.poor, np.maximum(error, missed), error)
 
     clear = abs(data.values) > sigmas * data.value_errors + _NEGLIGIBLE * size
     opposed = np.where(
@@ -101,7 +101,7 @@ def check_fit(
     ).max(axis=1)
     # A term that the noise merely shifts across zero does not outrun the
     # purity, and leaves a good fit.
-    unsure = (opposed > 0) & (turned | fit.poor)
+    unsure = (opposed > 0) & (rotated | fit.poor)
     unsure &= data.centred or abs(data.values).max() <= 1
     swing = np.minimum(abs(data.values).max(axis=1) / shrinkage, size)
     mirrored = abs(fit.values) + np.maximum(abs(fit.values), swing)
@@ -109,22 +109,28 @@ def check_fit(
 
     # An error that spans the whole range already says that nothing is known.
     error = np.minimum(error, (abs(fit.values) + size) / _REACH)
-    found = {_COHERENT: turned.any(), _UNSURE_SIGN: unsure.any()}
+    found = {_COHERENT: rotated.any(), _UNSURE_SIGN: unsure.any()}
     return [text for text in found if found[text]], error
 
 
-def _lead_over_purity(
+def _excess_fall(
     data: Estimates, low: int, size: float, floor: float
 ) -> tuple[Array, Array]:
-    """How much further each term falls than the purity allows.
+    """Computes how much further each term falls than the purity allows.
 
     A Pauli error that flips one term flips half of those that describe the
     state. So a fall of ⟨P⟩² by d costs at least d/2 of the purity, in
     proportion to it. A rotation moves ⟨P⟩ and costs no purity.
 
+    Args:
+        data: The values and purities of one light cone.
+        low: The index of the lowest scale.
+        size: The largest size that a term can have.
+        floor: The purity after endless noise, p∞.
+
     Returns:
-        The greatest excess of a fall from scale ``low``: in standard errors,
-        and as a share of that fall.
+        The greatest excess of a fall from the lowest scale: in standard
+        errors, and as a share of that fall.
     """
     count = data.values.shape[1]
     values, purities = data.values / size, data.purities[:count]
@@ -151,6 +157,6 @@ def _lead_over_purity(
             - 2 * of_purities[low, :count]
         ).clip(0)
     )
-    leads = (excess - _NEGLIGIBLE) / np.sqrt(variance + _LEAST_VARIANCE)
-    worst = np.arange(len(leads)), leads.argmax(axis=1)
-    return leads[worst], excess[worst] / fall[worst].clip(_NEGLIGIBLE)
+    sigmas = (excess - _NEGLIGIBLE) / np.sqrt(variance + _LEAST_VARIANCE)
+    worst = np.arange(len(sigmas)), sigmas.argmax(axis=1)
+    return sigmas[worst], excess[worst] / fall[worst].clip(_NEGLIGIBLE)

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The paper's fit of the purity against the value."""
+"""The fit of ``PurityExpFactory``: the purity as a power of the value.
+
+A value and the purity both fall exponentially, by Eqs. (13) and (14) of the
+paper. So p = A·|y|^k + C, which is solved for y at the purity of no noise.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, brentq, least_squares, nnls
 
-from ..data.common import Array, Integers
+from ..data.common import SINGLE_PRECISION, Array, Integers
 from ..data.estimates import Estimates, PurityRange
 from .fit import Fit
 from .fitter import Fitter
@@ -20,8 +24,8 @@ from .propagation import (
     above_floor,
     misses,
     noise_from_purity,
+    positive_purity,
     propagate,
-    safe_contrast,
 )
 
 _DIVERGED = (
@@ -32,7 +36,6 @@ _DIVERGED = (
 # The fit has run away if it passes the purified value by this factor and this
 # much more. Modified purification is biased, but hardly by half.
 _RUNAWAY_FACTOR, _RUNAWAY_MARGIN = 1.5, 0.05
-_VALUE_ROUNDING = 1e-7  # simulators often work in single precision
 _TOLERANCE = 1e-14  # tight, for the errors come from differences of two fits
 
 # A term is a power of m: this one if it is typical, and at most 8 times that.
@@ -68,14 +71,15 @@ class PowerFitter(Fitter):
         low, high = scales.argmin(), scales.argmax()
         chance = SIGNIFICANT * np.hypot(*data.purity_errors[[low, high]])
         falls = measured[low] - measured[high] > max(chance, ROUNDING)
-        # Each term's model is chosen once, and its errors are that model's.
+        # A term gets as many parameters as its data can fix. The choice is
+        # made once, so that the errors are those of one model.
         simplest = _TermCurve(purity_range, measured, used, terms)
         models = []
         for values, sigma in zip(data.values, errors):
             signed = values * np.sign(values[low])
-            clear = signed > SIGNIFICANT * sigma + _VALUE_ROUNDING
+            clear = signed > SIGNIFICANT * sigma + SINGLE_PRECISION
             chance = SIGNIFICANT * np.hypot(*sigma[[low, high]])
-            decays = signed[low] - signed[high] > chance + _VALUE_ROUNDING
+            decays = signed[low] - signed[high] > chance + SINGLE_PRECISION
             has_signal = falls and len(used) > 1 and clear[low]
             if not has_signal or signed[used[1]] <= 0:
                 models.append(simplest)
@@ -101,7 +105,7 @@ class PowerFitter(Fitter):
 
         outputs, by_value, by_purity, covariance = propagate(solve, data)
         noise, per_scale = noise_from_purity(
-            safe_contrast(purity_range, measured, measured), scales
+            positive_purity(purity_range, measured, measured), scales
         )
 
         def purity_curve(x: float) -> float:
@@ -162,16 +166,17 @@ class _TermCurve:
     is_sum: bool = False
 
     def solve(self, values: Array, purities: Array) -> Array:
-        """The ideal value a, each A, each k, and C."""
+        """Fits one term: returns its ideal value, each A, each k, and C."""
         y, p = values[self.used], purities[self.used]
         if self.is_sum:
             return self._sum_of_powers(y, p)
         if not self.free_floor:
-            m = safe_contrast(self.purity_range, purities, self.measured)
+            m = positive_purity(self.purity_range, purities, self.measured)
             p = self.purity_range.purity(m)[self.used]
         return self._one_power(y, p)
 
     def _one_power(self, y: Array, p: Array) -> Array:
+        """Fits y as one power of p − C."""
         p0, floor = self.purity_range.p0, self.purity_range.p_inf
 
         def project(guess: Array) -> tuple[float, Array]:
@@ -199,6 +204,7 @@ class _TermCurve:
         return np.array([a, *weights, *powers, c])
 
     def _sum_of_powers(self, y: Array, p: Array) -> Array:
+        """Searches for the powers. The weights are then a linear fit."""
         size = abs(y[0])
         floor = 0.0 if self.free_floor else self.purity_range.p_inf
         constant = [0] if self.free_floor else []  # C is a power of 0
@@ -240,7 +246,7 @@ def _least_squares(
 
 
 def _value(row: Array, purity: float, purity_range: PurityRange) -> float:
-    """A fitted term's value at a purity."""
+    """Evaluates a term at a purity, given its ``_TermCurve.solve``."""
     weights, powers = row[1:-1].reshape(2, -1)
     if weights[1:].any():
         return _invert(row, purity)
@@ -252,7 +258,7 @@ def _value(row: Array, purity: float, purity_range: PurityRange) -> float:
 
 
 def _invert(row: Array, purity: float) -> float:
-    """The value at which a sum of powers reaches a purity."""
+    """Finds the value at which a sum of powers reaches a purity."""
     weights, powers = row[1:-1].reshape(2, -1)
 
     def excess(size: float) -> float:

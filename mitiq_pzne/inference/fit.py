@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What a fit gives back, and the error of a sum of fits."""
+"""What a fit gives back, and how its errors are propagated.
+
+Every ``Fitter`` returns a ``Fit``, and ``summary.py`` adds those up.
+"""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -23,8 +26,8 @@ class Fit:
 
     Attributes:
         values: Each term at zero noise.
-        by_value: Derivatives of those by their own data, as terms × scales.
-        by_purity: Derivatives by the purities, as terms × purities.
+        by_value: Their Jacobian by their own data, as terms × scales.
+        by_purity: Their Jacobian by the purities, as terms × purities.
         noise: The measured noise at each scale, equal to the scale at the
             lowest.
         curve: Each term's fitted value at a measured noise.
@@ -33,10 +36,11 @@ class Fit:
         covariance: Theirs, for each term.
         by_constant: The derivative by the constant that is added to them,
             where that was measured.
-        common_error: Signed model error of each term that all terms share.
-        own_error: Model error of each term alone.
-        blind_error: Error of each term of which not even the sign is known.
-            In a sum these all add, as they do for the terms of an energy.
+        correlated_error: The systematic error that all terms share, with each
+            term's sign.
+        independent_error: The systematic error of each term alone.
+        worst_case_error: A systematic error of unknown sign. In a sum these
+            all add, as they may for the terms of an energy.
         truncation_bias: How far each term's bound has moved it inwards, with
             its sign.
         margins: How far each term's interval reaches down and up, as terms ×
@@ -54,9 +58,9 @@ class Fit:
     parameters: Array
     covariance: Array
     by_constant: float = 1.0
-    common_error: Array | float = 0.0
-    own_error: Array | float = 0.0
-    blind_error: Array | float = 0.0
+    correlated_error: Array | float = 0.0
+    independent_error: Array | float = 0.0
+    worst_case_error: Array | float = 0.0
     truncation_bias: Array | float = 0.0
     margins: Array | None = None
     poor: bool = False
@@ -95,15 +99,18 @@ class ErrorSum:
         self._shared: dict[Hashable, float] = {}
 
     def add(self, data: Estimates, by_value: Array, by_purity: Array) -> None:
+        """Adds one cone's errors, given the sum's derivatives by its data."""
         gradient = np.concatenate([by_value.ravel(), by_purity])
         self._independent += float(np.sum((data.sampling @ gradient) ** 2))
         for source, row in data.shared.items():
             self.add_shared(source, float(row @ gradient))
 
     def add_shared(self, source: Hashable, error: float) -> None:
+        """Adds a signed error to the others from the same source."""
         self._shared[source] = self._shared.get(source, 0.0) + error
 
     def add_independent(self, errors: Array) -> None:
+        """Adds errors that are independent of all others."""
         self._independent += float(np.sum(errors**2))
 
     @property

@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What every fit provides: measured data in, a mitigated observable out."""
+"""The base of every fit: measured data in, a mitigated observable out.
+
+Each factory owns one ``Fitter``, and the analysis of a run calls its ``fit``.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -10,8 +13,8 @@ from typing import ClassVar
 
 from ..data.common import Array
 from ..data.estimates import ConeData, Estimates, PurityRange
-from .fit import Fit
 from .discrepancy import check_fit
+from .fit import Fit
 from .summary import Summary, summarize
 from .unmeasured import exponential_zne
 
@@ -39,7 +42,13 @@ class FitSettings:
     def purity_range(
         self, width: int | None, default_floor: float | None = None
     ) -> PurityRange:
-        """p₀ and p∞ of ``width`` qubits, unless the user gave them."""
+        """Returns p₀ and p∞ of ``width`` qubits, unless the user gave them.
+
+        Args:
+            width: The number of qubits, if known.
+            default_floor: The p∞ to take if nothing else gives one. Without
+                it, that is an error.
+        """
         floor, width = self.p_inf, width or self.num_qubits
         if floor is None:
             floor = 2.0**-width if width else default_floor
@@ -77,7 +86,7 @@ class Fitter(ABC):
     def purity_range(
         self, data: Estimates, default_floor: float | None = None
     ) -> PurityRange:
-        """Where the purities of ``data`` start and end."""
+        """Returns where the purities of ``data`` start and end."""
         if data.echo is not None:
             return PurityRange(1.0, 0.0)
         return self.settings.purity_range(data.width, default_floor)
@@ -104,6 +113,6 @@ class Fitter(ABC):
             found, error = check_fit(fit, cone, purity_range, terms)
             fit = replace(fit, warnings=(*fit.warnings, *found))
             if not self.models_its_error:
-                fit = replace(fit, blind_error=error)
+                fit = replace(fit, worst_case_error=error)
             fits.append(fit)
         return summarize(cones, fits, constant)

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Modified purification, and polynomials through its values."""
+"""The fit of ``PurityFactory``: a polynomial through purified values.
+
+Modified purification divides a value by √m, as in Eq. (16) of the paper. That
+is order 0. Higher orders extrapolate those quotients to no noise, Eq. (22).
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -19,8 +23,8 @@ from .propagation import (
     above_floor,
     misses,
     noise_from_purity,
+    positive_purity,
     propagate,
-    safe_contrast,
 )
 
 
@@ -38,8 +42,8 @@ class PolynomialFitter(Fitter):
     def fit_cone(self, scales: Array, data: Estimates) -> Fit:
         purity_range = self.purity_range(data)
         measured = data.purities[: len(scales)]
-        contrasts = safe_contrast(purity_range, measured, measured)
-        noise, per_scale = noise_from_purity(contrasts, scales)
+        normalized = positive_purity(purity_range, measured, measured)
+        noise, per_scale = noise_from_purity(normalized, scales)
         used = above_floor(data, purity_range, scales)
         order = min(self.order, len(set(scales[used])) - 1)
         along_purity = self.axis == "purity"
@@ -51,15 +55,15 @@ class PolynomialFitter(Fitter):
             used = used[scales[used] == scales.min()]
         # The errors of the purified values, which grow fast with the noise.
         purity_errors = data.purity_errors[: len(scales)]
-        relative = purity_errors / (2 * purity_range.span * contrasts)
+        relative = purity_errors / (2 * purity_range.span * normalized)
         errors = np.hypot(data.value_errors, data.values * relative)
-        errors = errors / np.sqrt(contrasts)
+        errors = errors / np.sqrt(normalized)
         weights = 1 / np.maximum(errors[:, used], ROUNDING)
 
         rates = data.rates[:, None]
 
         def solve(values: Array, purities: Array) -> Array:
-            m = safe_contrast(purity_range, purities, measured)[used]
+            m = positive_purity(purity_range, purities, measured)[used]
             powers = polynomial.polyvander(
                 -np.log(m) if along_purity else scales[used], order
             )
@@ -95,7 +99,7 @@ class PolynomialFitter(Fitter):
             lambda x: float(purity_range.purity(np.exp(-x * per_scale))),
             outputs[:, 1:],
             covariance,
-            own_error=_rate_errors(
+            independent_error=_rate_errors(
                 data, outputs[:, 0] * per_scale * scales.min() / 2, order
             ),
             poor=misses(residuals, errors[:, used], outputs[:, :1]),
@@ -104,7 +108,10 @@ class PolynomialFitter(Fitter):
 
 
 def _rate_errors(data: Estimates, by_rate: Array, order: int) -> Array | float:
-    """What an echo's unsure rates do. A fitted slope takes their place."""
+    """Computes the error of each term from that of its rate in an echo.
+
+    Above order 0 there is none, since the fitted slope takes the rate's place.
+    """
     if data.echo is None or order:
         return 0.0
     return abs(by_rate) * data.echo.rate_errors

@@ -1,35 +1,43 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Error propagation for fits that are plain functions of the data."""
+"""What the paper's two fits share: their errors, and the purity's floor.
+
+Those fits are plain functions of the data, so their errors come from finite
+differences. ``polynomial.py`` and ``exponential.py`` call this module.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 from mitiq.zne.inference import ExtrapolationError
 
-from ..data.common import Array, Integers
+from ..data.common import SINGLE_PRECISION, Array, Integers
 from ..data.estimates import Estimates, PurityRange
 
 # Maps values (terms × scales) and purities to terms × outputs.
 Solver = Callable[[Array, Array], Array]
 # How far a number from a simulator in single precision may be off.
-ROUNDING = 1e-6
+ROUNDING = 10 * SINGLE_PRECISION
 # A fall, or a value, is real if it exceeds this many standard errors.
 SIGNIFICANT = 3
 _ABOVE_FLOOR = 2  # standard errors, for a purity to be used
 # A fit is poor if off by this many errors and this share of the value.
 _POOR_SIGMAS, _POOR_SHARE = 5, 0.02
-_LEAST_SHARE = 0.25  # of its measured size, to which a contrast may be moved
+_LEAST_SHARE = 0.25  # of its measured size, to which m may be moved
 _NEGLIGIBLE = 1e-9  # a smaller step, or decay, is lost in rounding
 # These keep m positive, for a power of it and for its logarithm.
-_LEAST_CONTRAST, _LEAST_LOGGED = 1e-300, 1e-12
+_LEAST_PURITY, _LEAST_LOGGED = 1e-300, 1e-12
 
 
 def propagate(
     solve: Solver, data: Estimates
 ) -> tuple[Array, Array, Array, Array]:
     """Solves, and moves each datum by its error to see what that does.
+
+    Args:
+        solve: The fit. Its first output for each term is the ideal value.
+        data: The values and purities of one light cone.
 
     Returns:
         The outputs; the derivatives of the first by the values and by the
@@ -69,7 +77,14 @@ def propagate(
 def above_floor(
     data: Estimates, purity_range: PurityRange, scales: Array
 ) -> Integers:
-    """Which scales have a purity that can be told from p∞, lowest first."""
+    """Finds the scales whose purity can be told from p∞.
+
+    Returns:
+        Their indices, lowest scale first. The lowest is always among them.
+
+    Raises:
+        ExtrapolationError: If the lowest scale's purity is not above p∞.
+    """
     count = len(scales)
     margin = np.maximum(
         _ABOVE_FLOOR * data.purity_errors[:count],
@@ -87,21 +102,29 @@ def above_floor(
     return order[np.append(True, clear[order[1:]])]
 
 
-def safe_contrast(
+def positive_purity(
     purity_range: PurityRange, purities: Array, measured: Array
 ) -> Array:
-    """m, kept positive when a purity near the floor is moved by its error."""
+    """Computes the normalized purity m, and keeps it above zero.
+
+    Args:
+        purity_range: Where the purity starts and ends.
+        purities: The purities, of which ``propagate`` may have moved one.
+        measured: The purities as they were measured.
+    """
     least = purity_range.contrast(measured) * _LEAST_SHARE
-    least = np.maximum(least, _LEAST_CONTRAST)
+    least = np.maximum(least, _LEAST_PURITY)
     return np.maximum(purity_range.contrast(purities), least)
 
 
-def noise_from_purity(contrasts: Array, scales: Array) -> tuple[Array, float]:
-    """The measured noise at each scale, and s = −ln m for each unit of it.
+def noise_from_purity(m: Array, scales: Array) -> tuple[Array, float]:
+    """Measures the noise by s = −ln m, as in Eq. (22) of the paper.
 
-    The noise is s, in units that make it equal the scale at the lowest.
+    Returns:
+        The noise at each scale, in units that make it equal the scale at the
+        lowest; and the s of one such unit.
     """
-    s = -np.log(np.maximum(contrasts, _LEAST_LOGGED))
+    s = -np.log(np.maximum(m, _LEAST_LOGGED))
     per_scale = s[scales.argmin()] / scales.min()
     if per_scale > _NEGLIGIBLE:
         return s / per_scale, float(per_scale)
@@ -109,6 +132,6 @@ def noise_from_purity(contrasts: Array, scales: Array) -> tuple[Array, float]:
 
 
 def misses(residuals: Array, errors: Array, sizes: Array) -> bool:
-    """Whether a fit is off by more than its errors and its signal excuse."""
+    """Tells whether a fit misses by more than its errors and size excuse."""
     allowed = _POOR_SIGMAS * errors + _POOR_SHARE * abs(sizes) + ROUNDING
     return bool((abs(residuals) > allowed).any())

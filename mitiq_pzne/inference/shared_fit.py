@@ -1,7 +1,10 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Gives each observable of a list its part of one fit of all their terms."""
+"""Gives each observable of a list its part of one fit of all their terms.
+
+The analysis of a run calls this module when the user gave a list.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -40,7 +43,7 @@ class SharedFit:
         }
 
     def of(self, observable: PauliSum) -> Summary:
-        """The fit of one observable, with only the cones that it needs."""
+        """Adds up one observable, from only the light cones that it needs."""
         by_cone: dict[int, dict[int, float]] = defaultdict(dict)
         for term, weight in zip(observable.terms, observable.coefficients):
             cone, row = self._places[term]
@@ -64,7 +67,13 @@ class _Columns:
         self._shared = np.reshape([*data.shared.values()], shape)
 
     def of(self, rows: Integers, alone: bool) -> Estimates:
-        """Some terms. If ``alone``, no other cone will be added to them."""
+        """Picks the data of some terms.
+
+        Args:
+            rows: The indices of the terms.
+            alone: Whether no other cone will be added to them, so that shared
+                errors need not keep their names.
+        """
         data, echo = self._data, self._data.echo
         columns = np.append(
             np.arange(data.values.size).reshape(data.values.shape)[rows],
@@ -88,6 +97,8 @@ class _Columns:
 
 
 def _fit_of(fit: Fit, rows: Integers) -> Fit:
+    """Picks the fits of the terms with these indices."""
+
     def of(error: Array | float) -> Array:
         return np.broadcast_to(error, len(fit.values))[rows]
 
@@ -99,9 +110,9 @@ def _fit_of(fit: Fit, rows: Integers) -> Fit:
         curve=lambda noise: fit.curve(noise)[rows],
         parameters=fit.parameters[rows],
         covariance=fit.covariance[rows],
-        common_error=of(fit.common_error),
+        correlated_error=of(fit.correlated_error),
         truncation_bias=of(fit.truncation_bias),
         margins=None if fit.margins is None else fit.margins[rows],
-        own_error=of(fit.own_error),
-        blind_error=of(fit.blind_error),
+        independent_error=of(fit.independent_error),
+        worst_case_error=of(fit.worst_case_error),
     )

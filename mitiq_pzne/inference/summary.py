@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Adds the fitted terms of every light cone up to one observable."""
+"""Adds the fitted terms of every light cone up to one observable.
+
+``Fitter.fit`` ends here, and the result that a user sees is read from the
+``Summary``. The error bar of a sum comes from ``_joint_error``.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +24,19 @@ _SCALE_DIGITS = 12  # so that a mean of equal scales is that scale exactly
 class Summary:
     """The observable at zero noise and at each scale.
 
-    Scales, noise and purities are means over the light cones.
+    Attributes:
+        cones: The data of each light cone.
+        fits: The fit of each.
+        constant: The observable's identity term, or a measured asymptote.
+        value: The observable at zero noise.
+        stderr: Its standard error.
+        interval: Its 95% interval.
+        scales: The scale factors, as means over the light cones.
+        noise: The measured noise at each scale, as such a mean.
+        values: The unmitigated observable at each scale.
+        value_errors: The standard errors of those.
+        purities: The purity at each scale, as a mean over the light cones.
+        purity_errors: The standard errors of those.
     """
 
     cones: Sequence[ConeData]
@@ -50,26 +66,27 @@ class Summary:
         return mean_purities([c.data.state or c.data for c in self.cones])
 
     def _noises(self, noise: float) -> list[float]:
-        """Each cone's own measured noise, at a mean one."""
+        """Returns each cone's own measured noise, at a mean one."""
         return [_through(noise, self.noise, fit.noise) for fit in self.fits]
 
     def curve(self, noise: float) -> float:
-        """The fitted observable at a measured noise."""
+        """Returns the fitted observable at a measured noise."""
         fitted = zip(self.cones, self.fits, self._noises(noise))
         return self.constant + sum(
             float(c.coefficients @ f.curve(x)) for c, f, x in fitted
         )
 
     def purity_curve(self, noise: float) -> float:
+        """Returns the fitted purity at a measured noise."""
         fitted = zip(self.fits, self._noises(noise))
         return float(np.mean([fit.purity_curve(x) for fit, x in fitted]))
 
     def nominal_curve(self, scale: float) -> float:
-        """The fitted observable at a scale factor, as Mitiq plots it."""
+        """Returns the fitted observable at a scale factor, for Mitiq."""
         return self.curve(_through(scale, self.scales, self.noise))
 
     def parameters(self) -> tuple[list[float], Array]:
-        """Each term's parameters in turn, and their covariance."""
+        """Lists each term's parameters in turn, and their covariance."""
         flat = np.concatenate([fit.parameters.ravel() for fit in self.fits])
         blocks = [block for fit in self.fits for block in fit.covariance]
         return flat.tolist(), block_diag(*blocks)
@@ -89,7 +106,7 @@ def _through(x: float, known_x: Array, known_y: Array) -> float:
 def measured_total(
     cones: Sequence[ConeData], scale: int
 ) -> tuple[float, float]:
-    """The unmitigated sum of the terms at one scale, and its error."""
+    """Returns the unmitigated sum at one scale's index, and its error."""
     total, value = ErrorSum(), 0.0
     for cone in cones:
         by_value = np.zeros_like(cone.data.values)
@@ -102,7 +119,7 @@ def measured_total(
 
 
 def mean_purities(cones: Sequence[Estimates]) -> tuple[Array, Array]:
-    """The mean over cones of the purity at each scale, and its error."""
+    """Averages the purity at each scale over light cones, with its error."""
     count = cones[0].values.shape[1]
     errors = np.linalg.norm([c.purity_errors[:count] for c in cones], axis=0)
     return np.mean([c.purities[:count] for c in cones], 0), errors / len(cones)
@@ -149,11 +166,13 @@ def _joint_error(cones: Sequence[ConeData], fits: Sequence[Fit]) -> float:
             data, weights[:, None] * fit.by_value, weights @ fit.by_purity
         )
         total.add_shared("constant", fit.by_constant * data.constant_error)
-        total.add_shared("model", float(np.sum(weights * fit.common_error)))
         total.add_shared(
-            "worst", float(np.sum(abs(weights) * fit.blind_error))
+            "model", float(np.sum(weights * fit.correlated_error))
         )
-        total.add_independent(weights * fit.own_error)
+        total.add_shared(
+            "worst", float(np.sum(abs(weights) * fit.worst_case_error))
+        )
+        total.add_independent(weights * fit.independent_error)
         biases.append(weights * fit.truncation_bias)
     # Terms tend to lie on their bounds together, and then the bias of each
     # does not average out. A term's own variance already holds its own.

@@ -1,16 +1,18 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Exponential ZNE, for runs whose noise could not be measured at all."""
+"""Exponential ZNE, for runs whose noise could not be measured at all.
+
+``Fitter.fit`` falls back on it, whatever the factory, and the user is warned.
+"""
 
 import numpy as np
 
-from ..data.common import Array
+from ..data.common import SINGLE_PRECISION, Array
 from ..data.estimates import Estimates
 from ..data.priors import PRIORS
 from .fit import Fit
 
-_ROUNDING = 1e-7  # simulators often work in single precision
 _CLEAR = 2.0  # standard errors, for a value to have a logarithm
 _MOST_DECAY = 3.0  # at the lowest scale; more would multiply noise alone
 _WARNING = (
@@ -44,7 +46,7 @@ def exponential_zne(scales: Array, data: Estimates) -> Fit:
         lambda noise: float("nan"),
         np.column_stack([values, rates]),
         np.zeros((len(values), 2, 2)),
-        blind_error=PRIORS.scaling_width * correction,
+        worst_case_error=PRIORS.scaling_width * correction,
         warnings=(_WARNING,),
     )
 
@@ -52,9 +54,11 @@ def exponential_zne(scales: Array, data: Estimates) -> Fit:
 def _fit_term(
     scales: Array, values: Array, errors: Array
 ) -> tuple[float, float, Array]:
-    """a, g, and the derivatives of a by the values."""
+    """Fits one term, and returns a, g, and a's derivatives by the values."""
     low = int(scales.argmin())
-    errors = errors + _ROUNDING * abs(values).max() + np.finfo(float).tiny
+    errors = (
+        errors + SINGLE_PRECISION * abs(values).max() + np.finfo(float).tiny
+    )
     signed = values * np.sign(values[low])
     clear = signed > _CLEAR * errors
     if clear[low] and len(set(scales[clear])) > 1:
