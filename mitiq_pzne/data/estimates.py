@@ -110,9 +110,6 @@ class Estimates:
         bound: The most that a term's ideal value can be in size, if known.
         centred: Whether the values are known to decay to zero.
         warnings: What the estimator found wrong.
-        relaxation: How much the purity differs between twirls of the least
-            noisy circuit, where that can be seen. Neither Pauli noise nor a
-            coherent error makes it differ, but relaxation does.
         echo: Present if the purities are the observable's, not the state's.
         state: The state's own purities, if they were measured as well.
         decay: Present if twins measured the decay of each term directly.
@@ -128,7 +125,6 @@ class Estimates:
     bound: float | None = 1.0
     centred: bool = True
     warnings: tuple[str, ...] = ()
-    relaxation: float = 0.0
     echo: EchoFacts | None = None
     state: "Estimates | None" = None
     decay: Decay | None = None

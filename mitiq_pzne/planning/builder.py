@@ -3,7 +3,8 @@
 
 """Turns each task into a circuit: cut, folded, twirled and measured.
 
-The planner makes a ``Builder``, and the runner asks it for circuits.
+``choosing.py`` makes a ``Builder``, and the runner asks it for each circuit.
+Only the tasks are stored, so a resumed run must build the same circuits again.
 """
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
@@ -26,16 +27,15 @@ from .cutting import Subcircuit, subcircuits
 from .experiment import PREPARE_BIT, Experiment
 from .request import Request, Stream, digest
 
-_SHOWN_DIGITS = 3
-
-_MOST_CACHED = 1024  # surroundings; random settings would fill the memory
+_SHOWN_DIGITS = 3  # of a scale, in an error message
+_MAX_CACHED = 1024  # surroundings; random settings would fill the memory
 
 
 class ScaledBlock:
     """Scales a block once, and keeps a ``Template`` for each use of it.
 
     Args:
-        request: The experiment.
+        request: The user's arguments.
         number: The block's index.
         layers: Its gates.
         measured: Qubits that must carry a gate, as they do in calibration.
@@ -43,7 +43,7 @@ class ScaledBlock:
     Attributes:
         variants: For each scale, the scaled circuit, or a sample of them if
             the scaling is random.
-        replaced, dressed: See ``Mirrored``; of the inverses made so far.
+        replaced, dressed: As in ``Mirrored``, for the inverses made so far.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class ScaledBlock:
             ]
 
     def obtained(self, qubits: Collection[int]) -> tuple[float, ...]:
-        """The scales that some qubits got. Refuses too few that differ."""
+        """Gives the scales that some qubits got, if enough of them differ."""
         request = self._request
         function = request.scale_noise and unwrap(request.scale_noise)
         folding = bool(function and is_mitiq_folding(function))
@@ -93,18 +93,19 @@ class ScaledBlock:
         return scales
 
     def draw_variant(self, scale: int, rng: np.random.Generator) -> int:
+        """Draws one of the ways in which a scale was folded."""
         count = len(self.variants[scale])
         return int(rng.integers(count)) if count > 1 else 0
 
     def forward(self, scale: int, variant: int, twirl: bool) -> Template:
-        """The scaled circuit."""
+        """Gives the scaled circuit."""
         key = "forward", scale, variant
         return self._template(key, twirl, lambda: self._at(scale, variant))
 
     def inverse(
         self, scale: int, variant: int, twirl: bool, same_gates: bool = True
     ) -> Template:
-        """The inverse of the scaled circuit; see ``mirrored``."""
+        """Gives the scaled circuit's inverse, as ``mirrored`` makes it."""
         return self._template(
             ("inverse", scale, variant, same_gates),
             twirl,
@@ -114,7 +115,7 @@ class ScaledBlock:
     def replica(
         self, scale: int, variant: int, twirl: bool, places: dict[int, int]
     ) -> Template:
-        """The scaled circuit, with each qubit moved to its place."""
+        """Gives the scaled circuit, with each qubit moved to its place."""
         move = self._frontend.move
 
         def moved() -> Layers:
@@ -128,7 +129,7 @@ class ScaledBlock:
     def short_echo(
         self, twirl: bool, rng: np.random.Generator
     ) -> list[Native]:
-        """The steps that undo the circuit's last layers and do them again."""
+        """Draws steps that undo the circuit's last layers and redo them."""
         end = last_layers(self._layers)
         back = self._template("end back", twirl, lambda: self._mirrored(end))
         forth = self._template("end", twirl, lambda: end)
@@ -145,18 +146,21 @@ class ScaledBlock:
     def _template(
         self, key: Hashable, twirl: bool, layers: Callable[[], Layers]
     ) -> Template:
+        """Makes a template the first time that its key is asked for."""
         if (key, twirl) not in self._templates:
             template = Template(self._frontend, layers(), twirl)
             self._templates[key, twirl] = template
         return self._templates[key, twirl]
 
     def _mirrored(self, layers: Layers, same_gates: bool = True) -> Layers:
+        """Inverts some layers, and notes how each gate was inverted."""
         inverse = mirrored(self._frontend, layers, same_gates)
         self.replaced |= inverse.replaced
         self.dressed |= inverse.dressed
         return inverse.layers
 
     def _at(self, scale: int, variant: int) -> Layers:
+        """Gives a scaled circuit in which every measured qubit has a gate."""
         layers = self.variants[scale][variant]
         busy = {
             qubit
@@ -180,19 +184,19 @@ class ScaledBlock:
 class _Surroundings(NamedTuple):
     """What surrounds the scaled circuit: fixed steps, or steps to twirl."""
 
-    prepare_and_measure: PrepareAndMeasure
+    extras: PrepareAndMeasure
     start: list[Native]
     end: list[Native] | Template
 
 
 class Builder:
-    """Scales each cut of the circuit once, and draws instances on demand.
+    """Scales each block of the circuit once, and draws instances on demand.
 
     Args:
-        request: The experiment.
-        estimator: How its purity is measured.
-        capacity: The most qubits in a block of light cones; ``None`` does not
-            cut.
+        request: The user's arguments.
+        estimator: How the noise is measured.
+        capacity: The maximum number of qubits in a block of light cones.
+            ``None`` does not cut the circuit.
 
     Attributes:
         experiment: An experiment with no tasks yet.
@@ -245,6 +249,7 @@ class Builder:
         )
 
     def _block(self, cut: Subcircuit, is_cut: bool) -> Block:
+        """Says which qubits a subcircuit uses, and which are measured."""
         whole, terms = cut.whole, self.request.terms
         active = measured = tuple(sorted(whole.qubits))
         if whole.terms and not self._estimator.measures_state:
@@ -258,6 +263,7 @@ class Builder:
         )
 
     def _replica_qubits(self, qubits: Sequence[int]) -> tuple[int, ...]:
+        """Adds qubits for a second copy, if the estimator needs them."""
         extra = self._estimator.positions(len(qubits)) - len(qubits)
         if not extra:
             return ()
@@ -267,7 +273,7 @@ class Builder:
         return tuple(self._replica[source] for source in sources)
 
     def _cones(self, cut: Subcircuit, number: int, block: Block) -> list[Cone]:
-        """One for each purity. All the terms of a block share one echo."""
+        """Lists a cone for each purity. A block's terms share one echo."""
         obtained = self._scaled[number].obtained
         if self._estimator.measures_state and not self._estimator.echoes:
             return [
@@ -289,7 +295,10 @@ class Builder:
         return [Cone(number, block.qubits, indices, scales, widths, paths)]
 
     def fingerprint(self) -> str:
-        """Tells this scaling of the circuit from another."""
+        """Hashes the positions of the gates in the folded circuits.
+
+        A journal resumes only if this matches.
+        """
         return digest(
             [
                 digest([[op.qubits for op in layer] for layer in variant])
@@ -300,50 +309,41 @@ class Builder:
         )
 
     def circuit(self, experiment: Experiment, index: int) -> Native:
-        """The circuit of one task, which is the same every time."""
+        """Builds the circuit of one task, which is the same every time."""
         task = experiment.tasks[index]
         block = experiment.blocks[task.block]
-        prepare_and_measure, start, end = self._surroundings(experiment, task)
+        extras, start, end = self._surroundings(experiment, task)
         rng = self.request.rng(Stream.INSTANCES, index)
-        steps = start + self._body(task, prepare_and_measure, rng)
-        if qubits := tuple(
-            block.places[i] for i in prepare_and_measure.witness
-        ):
+        steps = start + self._body(task, extras, rng)
+        if qubits := tuple(block.places[i] for i in extras.witness):
             witness = self._scaled[task.block].witness(qubits, self._twirl)
             steps = witness.draw(rng) + steps
         steps += end.draw(rng) if isinstance(end, Template) else end
         measured = None
-        if prepare_and_measure.measured is not None:
+        if extras.measured is not None:
             places = block.places
-            measured = tuple(places[i] for i in prepare_and_measure.measured)
-        replica = (
-            block.replica_qubits if prepare_and_measure.copies == 2 else ()
-        )
+            measured = tuple(places[i] for i in extras.measured)
+        replica = block.replica_qubits if extras.copies == 2 else ()
         frame = Frame((*block.circuit_qubits, *replica), measured)
         return self._frontend.assemble(steps, frame)
 
     def _body(
-        self,
-        task: Task,
-        prepare_and_measure: PrepareAndMeasure,
-        rng: np.random.Generator,
+        self, task: Task, extras: PrepareAndMeasure, rng: np.random.Generator
     ) -> list[Native]:
-        """The steps of the circuit itself, each leg twirled on its own."""
+        """Draws the steps of the circuit itself, and of an echo's inverse."""
         scaled, steps = self._scaled[task.block], list[Native]()
-        twirl = self._twirl and prepare_and_measure.twirl_circuit
-        for _ in range(prepare_and_measure.short_echoes):
+        twirl = self._twirl and extras.twirl_circuit
+        for _ in range(extras.short_echoes):
             steps += scaled.short_echo(twirl, rng)
         if task.scale == NO_SCALE:
             return steps
         if (back := task.inverse_scale) != NO_SCALE:
             variant = scaled.draw_variant(back, rng)
-            inverse = scaled.inverse(
-                back, variant, twirl, prepare_and_measure.same_gates
-            )
+            inverse = scaled.inverse(back, variant, twirl, extras.same_gates)
             steps += inverse.draw(rng)
         variant = scaled.draw_variant(task.scale, rng)
         steps += scaled.forward(task.scale, variant, twirl).draw(rng)
-        if prepare_and_measure.copies == 1:
+        if extras.copies == 1:
             return steps
         variant = scaled.draw_variant(task.scale, rng)
         replica = scaled.replica(task.scale, variant, twirl, self._replica)
@@ -354,6 +354,7 @@ class Builder:
     def _surroundings(
         self, experiment: Experiment, task: Task
     ) -> _Surroundings:
+        """Writes a task's extra gates in the user's framework, once."""
         key = task.block, task.role, task.setting
         if key in self._cache:
             return self._cache[key]
@@ -371,20 +372,14 @@ class Builder:
                 for layer in gates
             ]
 
-        prepare_and_measure = experiment.prepare_and_measure(task)
-        start = [
-            frontend.step(layer)
-            for layer in adopted(prepare_and_measure.start)
-        ]
-        after = adopted(prepare_and_measure.gates)
-        found = _Surroundings(
-            prepare_and_measure,
-            start,
-            [frontend.step(layer) for layer in after],
-        )
-        if prepare_and_measure.twirl:
-            found = found._replace(end=Template(frontend, after, self._twirl))
-        if len(self._cache) < _MOST_CACHED:
+        extras = experiment.prepare_and_measure(task)
+        start = [frontend.step(layer) for layer in adopted(extras.start)]
+        after = adopted(extras.gates)
+        end: list[Native] | Template = [*map(frontend.step, after)]
+        if extras.twirl:
+            end = Template(frontend, after, self._twirl)
+        found = _Surroundings(extras, start, end)
+        if len(self._cache) < _MAX_CACHED:
             self._cache[key] = found
         return found
 

@@ -28,7 +28,7 @@ from .budget import coupling_tree
 from .builder import Builder
 from .counts import circuit_budget
 from .cutting import ALONE, TooWide, cut_for, cut_for_echo, subcircuits
-from .request import Request
+from .request import Request, TooFewShots
 
 # Past this width the 3ⁿ bases of tomography take too long to be chosen
 # unasked, and up to this one no plan of shadows is smaller.
@@ -287,7 +287,7 @@ def _check_shots(request: Request, calls: int) -> None:
     scales = len(request.scale_factors) + 1  # with the empty circuit
     need = _SHOTS_A_CALL * calls * scales * request.repeats
     if request.shots is not None and request.shots < need:
-        raise ValueError(
+        raise TooFewShots(
             f"shots={request.shots} is too few for an executor that returns a"
             f" number: its calls need at least {need} in all. Raise `shots`."
         )

@@ -25,7 +25,7 @@ from .allocation import least_shots, share_shots
 from .budget import join_settings, round_budgets, term_groups
 from .builder import Builder
 from .experiment import Experiment
-from .request import Request, Stream
+from .request import Request, Stream, TooFewCircuits, TooFewShots
 
 # How rich a plan to try for, in turn. More instances average the twirl
 # better; fewer suit a small budget or a queue, which skips the first.
@@ -99,7 +99,7 @@ def main_round(
         fractions: How to divide the shots, if a pilot has found that out.
 
     Raises:
-        ValueError: If even the smallest plan does not fit.
+        TooFewShots, TooFewCircuits: If even the smallest plan does not fit.
     """
     request = builder.request
     fractions = fractions or _estimator(experiment).fractions
@@ -142,11 +142,11 @@ def main_round(
     if request.can_echo and not experiment.estimator.echoes:
         ways = f'purity="echo", {ways}'
     if len(tasks) > cap:
-        raise ValueError(
+        raise TooFewCircuits(
             f"The executor takes {cap} more tasks, but {smallest}. Raise"
             f" `max_tasks`, or use {ways}."
         )
-    raise ValueError(
+    raise TooFewShots(
         f"shots={request.shots} is too few: {smallest} and needs at least "
         f"{need + experiment.shots} shots in all. Raise `shots`, or use"
         f" {ways}."

@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""An experiment as plain data: all that is needed to read its results."""
+"""Records an experiment as plain data: all that it takes to read its results.
+
+The planner extends the record round by round, and journals store it. Its
+field names are stored keys, and so must stay.
+"""
 
 import re
 from collections.abc import Callable
@@ -22,7 +26,8 @@ Fidelities = dict[int, tuple[float, float]]
 # Z leaves 0 alone. It is there because an executor may give its noise only to
 # qubits that carry a gate, and unlike the identity it is in every gate set.
 PREPARE_BIT = {"0": cirq.Z, "1": cirq.X}
-# Files that lack the key `replaced` name those gates in this note.
+# Only for files of formats 1 and 2, which name the gates of `replaced` in a
+# note.
 _OLD_NOTE = re.compile("No Paulis turn (.*) into their own inverses")
 
 
@@ -31,9 +36,17 @@ class Experiment:
     """The tasks so far. An adaptive run extends it, round by round.
 
     Attributes:
-        capacity: The most qubits in a block of light cones; ``None`` if uncut.
+        estimator: How the noise is measured.
+        observable: The terms to measure; none if the executor has its own.
+        indexing: How the user's framework numbers the qubits.
+        scale_factors: The nominal scales, which ``Task.scale`` indexes.
+        blocks: The subcircuits that run, which ``Task.block`` indexes.
+        cones: The light cones in those, each of which has one purity.
+        capacity: The maximum qubits of a block; ``None`` if nothing is cut.
         fidelities: The readout fidelities, if the user gave them.
-        untwirled, partly_twirled, notes: For the diagnostics.
+        untwirled, partly_twirled: The gates that get no twirl, or only some.
+        notes: What the diagnostics should tell the user.
+        tasks: The circuits of all rounds so far, in running order.
         final: Whether no round follows these tasks.
         probes, probe_shots: Calls that only told what the executor returns.
         warnings: What may be wrong in how the executor's results were read.
@@ -78,12 +91,12 @@ class Experiment:
 
     @property
     def shots(self) -> int:
-        """How many have been asked for."""
+        """The number of shots that have been asked for."""
         return self.probe_shots + sum(task.shots or 0 for task in self.tasks)
 
     @property
     def circuits(self) -> int:
-        """How many the executor is given."""
+        """The number of circuits that the executor is given."""
         return self.probes + len(self.tasks)
 
     @property
@@ -100,7 +113,7 @@ class Experiment:
         return [cone for cone in self.cones if cone.block == block]
 
     def extend(self, tasks: list[Task], final: bool) -> "Experiment":
-        """The experiment with one more round."""
+        """Adds a round, and says whether it is the last."""
         return replace(self, tasks=(*self.tasks, *tasks), final=final)
 
     def set_aside(self, unwanted: Callable[[Task], bool]) -> "Experiment":
@@ -111,7 +124,7 @@ class Experiment:
         return replace(self, tasks=tuple(tasks))
 
     def prepare_and_measure(self, task: Task) -> PrepareAndMeasure:
-        """What a task adds to the scaled circuit, and what it measures."""
+        """Gives the gates that a task adds, and the qubits that it reads."""
         width = len(self.blocks[task.block].qubits)
         if task.role not in ("readout", "order"):
             return self.estimator.prepare_and_measure(task, width)
@@ -123,7 +136,7 @@ class Experiment:
         )
 
     def to_json(self) -> Record:
-        """The experiment as a journal stores it."""
+        """Returns the experiment as a journal stores it."""
         record = {f.name: getattr(self, f.name) for f in fields(self)}
         return record | {
             "estimator": self.estimator.to_json(),
@@ -134,7 +147,7 @@ class Experiment:
 
     @classmethod
     def from_json(cls, record: Record) -> "Experiment":
-        """Fields and task columns that an older file lacks get defaults."""
+        """Reads a stored experiment, with defaults for what it lacks."""
         options, values = dict(record["estimator"]), _frozen(record)
         fidelities = values["fidelities"]
         values |= {
@@ -147,13 +160,17 @@ class Experiment:
             "fidelities": fidelities and dict(fidelities),
             "routing": Routing(values.get("routing", Routing.NEVER)),
         }
-        for note in values["notes"]:
-            if old := _OLD_NOTE.match(note):
-                values["replaced"] = tuple(old[1].split(" and "))
-                values["notes"] = tuple(
-                    n for n in values["notes"] if n != note
-                )
-        return cls(**values)
+        return _upgraded(cls(**values))
+
+
+def _upgraded(experiment: Experiment) -> Experiment:
+    """Turns the note of a file of format 1 or 2 into the field for it."""
+    for note in experiment.notes:
+        if old := _OLD_NOTE.match(note):
+            notes = tuple(n for n in experiment.notes if n != note)
+            names = tuple(old[1].split(" and "))
+            return replace(experiment, notes=notes, replaced=names)
+    return experiment
 
 
 def _observable(
@@ -162,6 +179,7 @@ def _observable(
     constant: float,
     members: tuple[Record, ...] = (),
 ) -> PauliSum:
+    """Restores an observable, or a list of them, from its stored fields."""
     if not members:
         return PauliSum(terms, coefficients, constant)
     listed = tuple(PauliSum(**member) for member in members)
@@ -173,7 +191,7 @@ def _cone(stored: Cone) -> Cone:
 
 
 def _frozen(value: object) -> Any:
-    """JSON with tuples in place of its lists."""
+    """Puts tuples in the place of the lists in some JSON."""
     if isinstance(value, dict):
         return {key: _frozen(item) for key, item in value.items()}
     return tuple(map(_frozen, value)) if isinstance(value, list) else value

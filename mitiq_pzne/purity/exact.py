@@ -114,10 +114,7 @@ class Exact(MatrixEstimator):
         check_count("instances", self.instances, 2)
 
     def estimate(
-        self,
-        runs: Matrices,
-        terms: Sequence[Term],
-        width: int,
+        self, runs: Matrices, terms: Sequence[Term], width: int
     ) -> Estimates:
         scales = 1 + max(task.scale for task, _ in runs.states)
         pairs = scale_pairs(scales)
@@ -133,7 +130,6 @@ class Exact(MatrixEstimator):
             [np.vdot(means[i], means[j]).real for i, j in pairs]
         )
         errors = Errors(values.size + len(pairs))
-        scatters = np.zeros(scales)
         for scale, group in enumerate(groups):
             count = len(group)
             samples = np.array([expectations(rho, terms) for rho in group])
@@ -146,7 +142,6 @@ class Exact(MatrixEstimator):
                 own = np.array(
                     [np.linalg.norm(r.astype(complex)) ** 2 for r in group]
                 )
-                scatters[scale] = own.std(ddof=1)
                 others = (count * overlaps[:, scale] - own) / (count - 1)
                 purities[scale] = others.mean()
                 overlaps[:, scale] = (
@@ -160,13 +155,7 @@ class Exact(MatrixEstimator):
             for k in np.flatnonzero((pairs == scale).any(axis=1)):
                 other = pairs[k].sum() - scale
                 errors.add(rows, values.size + k, _spread(overlaps[:, other]))
-        return Estimates(
-            values,
-            purities,
-            width,
-            errors.matrix(),
-            relaxation=float(scatters[purities[:scales].argmax()]),
-        )
+        return Estimates(values, purities, width, errors.matrix())
 
 
 def _spread(samples: Array) -> Array:

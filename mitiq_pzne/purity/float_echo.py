@@ -19,7 +19,7 @@ from functools import cache
 import cirq
 import numpy as np
 
-from ..data.common import Array
+from ..data.common import SINGLE_PRECISION, Array
 from ..data.estimates import EchoFacts, Estimates
 from ..data.paulis import Term
 from ..data.tasks import NO_SCALE, Task
@@ -72,7 +72,6 @@ _NOT_TWIRLED = "A few twirls all gave the same value, so the rest had none."
 # O's terms decay at different rates, and the product states weigh them
 # otherwise than the circuit's own state does.
 _RATE_ERROR = 0.25
-_ROUNDING = 1e-7  # simulators often work in single precision
 # O's range is unknown. The fit is given this many times the larger of what the
 # bare states showed and what the echo suggests, as far as that has a signal.
 _AMPLE, _LEAST_ECHO = 1.5, 0.02
@@ -354,7 +353,9 @@ def _estimate_values(runs: FloatRuns, width: int) -> tuple[Estimates, float]:
     """Returns the circuit's own values, and the noise of one call."""
     calls = values_by_scale(runs)
     values = np.array([group.mean() for group in calls])
-    noise = float(np.hypot(call_noise(calls), _ROUNDING * abs(values).max()))
+    noise = float(
+        np.hypot(call_noise(calls), SINGLE_PRECISION * abs(values).max())
+    )
     errors = np.diag(noise / np.sqrt(list(map(len, calls))))
     data = Estimates(values[None], np.empty(0), width, errors, bound=None)
     return data, noise
@@ -391,7 +392,10 @@ def _regress(bare: Array, echoes: Array, noise: float) -> tuple[Array, Array]:
     states, count = echoes.shape
     # Weak noise does not show μ, and does not need it. The bare values then
     # lend theirs.
-    guess, prior = bare.mean(), (noise + _ROUNDING * np.ptp(bare)) / bare.std()
+    guess, prior = (
+        bare.mean(),
+        (noise + SINGLE_PRECISION * np.ptp(bare)) / bare.std(),
+    )
     slopes, intercepts = np.polyfit(bare - guess, echoes - guess, 1)
     falls = 1 - slopes
     mean = guess + falls @ intercepts / (falls @ falls + prior**2 / states)

@@ -17,7 +17,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.common import Array
+from ..data.common import SINGLE_PRECISION, Array
 from ..data.tasks import NO_SCALE, Role, Task, WeightedTask
 from .base import AnyEstimator, Estimator, KindName, RoundBudget, equal_weights
 
@@ -28,7 +28,7 @@ _Runs = TypeVar("_Runs", bound=NumberRuns)
 
 # Results that differ by less than this, relative to their size, differ by the
 # rounding of single precision over many gates.
-CALL_ROUNDING = 2e-6
+CALL_ROUNDING = 20 * SINGLE_PRECISION
 # The first round repeats each scale this often. Random circuits are repeated
 # until there are this many calls, to rule out agreement by chance.
 FIRST_REPEATS, _FIRST_CALLS = 3, 9
