@@ -32,7 +32,9 @@ def placed(circuit, layout):
 
 
 def read(circuit, observable):
-    result = run_pzne(circuit, DensityMatrix, observable, twirl=False)
+    result = run_pzne(
+        circuit, lambda c: DensityMatrix(c), observable, twirl=False
+    )
     return round(result.value, 4), " ".join(result.diagnostics.notes)
 
 
