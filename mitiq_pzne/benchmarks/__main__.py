@@ -22,6 +22,7 @@ from . import (
     paper,
     priors,
     speed,
+    tutorials,
 )
 from .report import Report
 from .suites import SUITES
@@ -38,6 +39,7 @@ _BENCHMARKS = {
     "priors": priors,
     "rivals": baselines,
     "speed": speed,
+    "tutorials": tutorials,
 }
 _SHOTS = 600_000  # for each method in each run, as in the published figures
 _LEAST_SHOTS = 20_000  # so that every method's plan can be paid for
@@ -94,7 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             default=Path("benchmark-results"),
             help="the folder for tables, CSV and figures",
         )
-        if module is not speed:
+        if module not in (speed, tutorials):
             command.add_argument(
                 "--workers",
                 type=int,
