@@ -1,12 +1,14 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Exact purity of one or two qubits, from an executor that returns a float.
+"""Measures the purity of one or two qubits through a float executor, exactly.
 
-A survey of product states reveals the observable O. Each Pauli P of the state
-is then carried onto one strong term Q of O, by a local rotation and a route of
-at most two CZs. Pauli flips, one for each way to sign O's terms, isolate Q.
-The same route on the empty circuit gives its gain, its own noise included.
+In the first round, product states reveal the executor's observable O
+(``survey``). In the second, each Pauli P of the state is carried onto one
+strong term Q of O, by a local rotation and a *route* of at most two CZs
+(``_routed_tasks``). Pauli flips, one for each way to sign O's terms, isolate
+Q. The same route on the empty circuit gives its gain, its own noise included.
+``execution`` hands the results to ``Routes``.
 """
 
 import itertools
@@ -18,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.common import Array
+from ..data.common import SINGLE_PRECISION, Array, Mask
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import LETTERS, MATRICES, Term, from_traces, traces
 from ..data.tasks import NO_SCALE, Task
@@ -49,14 +51,16 @@ _SIGNS = np.array(
 )
 SURVEY = 10**6  # the survey's draws start here
 _I, _X, _Y, _Z = range(len(LETTERS))
-_ROUNDING = 1e-5  # single precision, after the survey's inversion
+_ROUNDING = 100 * SINGLE_PRECISION  # after the survey's matrix is inverted
 # Standard errors: for a route's gain to be usable, and a term of O to be real.
-_LEAST_GAIN, _LEAST_TERM = 3, 5
+_MIN_GAIN, _MIN_TERM = 3, 5
 _WEAK_SHARE = 0.3  # of O's strongest term
 
 # For each qubit: 1 if a Pauli acts on it; and a unitary that turns its axes.
 _Support = tuple[int, ...]
 _Frame = list[NDArray[np.complexfloating]]
+# For the support of each P: a frame where Q is a Z string, and Q's support.
+_Targets = dict[_Support, tuple[_Frame, _Support]]
 
 
 class _Route(NamedTuple):
@@ -108,16 +112,7 @@ class Routes(AppendedEstimator):
     ) -> tuple["Routes", list[Task]]:
         surveyed = repeats(runs, "reference", NO_SCALE).values()
         means = np.array([group.mean() for group in surveyed])
-        router = Router(means, noise, budget.coupling_tree() is not None)
-        tasks = []
-        for draw, _ in itertools.product(range(len(router)), range(calls)):
-            for scale in range(len(budget.scales)):
-                setting = router.setting(draw, budget.rng)
-                tasks.append(Task("purity", setting, scale, draw))
-            if draw in router.gauge:
-                setting = router.setting(draw, budget.rng)
-                tasks.append(Task("reference", setting, draw=draw))
-        return router.estimator, tasks
+        return _routed_tasks(means, noise, calls, budget)
 
     def estimate(
         self, runs: FloatRuns, terms: Sequence[Term], width: int
@@ -129,7 +124,7 @@ class Routes(AppendedEstimator):
         )
         gains = (signs @ empty)[self.gauges]
         gain_errors = np.sqrt(signs**2 @ empty_errors**2)[self.gauges]
-        if (abs(gains) <= _LEAST_GAIN * gain_errors).any():
+        if (abs(gains) <= _MIN_GAIN * gain_errors).any():
             raise NoSignal
         rows = signs / gains[:, None] / np.sqrt(2**width - 1)
         means, spreads, noise = zip(
@@ -139,12 +134,12 @@ class Routes(AppendedEstimator):
             )
         )
         vectors = [rows @ mean for mean in means]
-        contrasts, errors = [], []
+        normalized, errors = [], []
         for i, j in scale_pairs(scales):
             # The product of two calls is the square of their mean less its
             # variance.
             bias = (rows**2 @ noise[i]).sum() if i == j else 0.0
-            contrasts.append(vectors[i] @ vectors[j] - bias)
+            normalized.append(vectors[i] @ vectors[j] - bias)
             slopes = np.zeros((scales + 1, signs.shape[1]))
             slopes[i] += vectors[j] @ rows * spreads[i]
             slopes[j] += vectors[i] @ rows * spreads[j]
@@ -158,7 +153,7 @@ class Routes(AppendedEstimator):
         data = float_estimates(
             runs,
             width,
-            contrasts=np.array(contrasts),
+            contrasts=np.array(normalized),
             errors=np.vstack(
                 [
                     np.transpose(errors),
@@ -170,11 +165,16 @@ class Routes(AppendedEstimator):
         )
         # The empty circuit is the least noisy state, on the routes that it
         # ran.
-        gauge = abs(signs[self.gauges]).any(axis=0)
+        has_reference = abs(signs[self.gauges]).any(axis=0)
         drifts = [(levels[0] - levels[-1], np.hypot(*level_errors[[0, -1]]))]
-        spread = np.linalg.norm([empty_errors[gauge], spreads[-1][gauge]])
+        spread = np.linalg.norm(
+            [empty_errors[has_reference], spreads[-1][has_reference]]
+        )
         drifts.append(
-            ((empty - means[-1])[gauge].mean(), spread / gauge.sum())
+            (
+                (empty - means[-1])[has_reference].mean(),
+                spread / has_reference.sum(),
+            )
         )
         drift, error = max(
             drifts, key=lambda pair: abs(pair[0]) - DRIFT_SIGMAS * pair[1]
@@ -185,7 +185,12 @@ class Routes(AppendedEstimator):
 def _moments(
     calls: dict[int, Array], signs: Array
 ) -> tuple[Array, Array, Array]:
-    """Each draw's mean, a steady standard error, and an unbiased variance."""
+    """Summarizes the repeated calls of each route.
+
+    Returns:
+        For each route: its mean, a standard error that is steadied by pooling
+            it with the others', and an unbiased variance of that mean.
+    """
     draws = [draw for draw in calls if draw < SURVEY]
     means, steady, variances = np.zeros((3, signs.shape[1]))
     for draw in draws:
@@ -197,7 +202,7 @@ def _moments(
 
 
 def survey(width: int) -> list[str]:
-    """Settings that prepare enough product states to reveal O."""
+    """Lists the settings of 4ⁿ product states, whose values determine O."""
     settings = []
     for matrices in itertools.product(_PREPARATIONS, repeat=width):
         unitary = Unitary()
@@ -207,139 +212,144 @@ def survey(width: int) -> list[str]:
     return settings
 
 
-class Router:
-    """Chooses the routes for the observable that a survey revealed.
+def _routed_tasks(
+    surveyed: Array,
+    error: float,
+    calls: int,
+    budget: RoundBudget,
+) -> tuple[Routes, list[Task]]:
+    """Chooses the routes for the observable that the survey revealed.
 
     Args:
-        surveyed: The mean result of each setting of the survey.
+        surveyed: The mean result of each setting of ``survey``.
         error: The standard error of each.
-        coupled: Whether a CZ is available.
+        calls: How often each route runs at each scale.
+        budget: That of the second round.
 
-    Attributes:
-        estimator: Reads the results.
-        gauge: The draws that the empty circuit runs.
+    Returns:
+        The estimator that reads the results, and its tasks.
+
+    Raises:
+        NoSignal: If the observable is a multiple of the identity.
     """
-
-    def __init__(self, surveyed: Array, error: float, coupled: bool) -> None:
-        self._width = width = len(surveyed).bit_length() // 2
-        inverse = reduce(np.kron, [np.linalg.inv(_BLOCH)] * width)
-        weights = inverse @ surveyed
-        rounding = _ROUNDING * abs(weights).max()
-        weights[0] = 0
-        if abs(weights).max() <= rounding:
-            raise NoSignal
-        self._floor = max(
-            rounding, min(_LEAST_TERM * error, abs(weights).max() / 2)
-        )
-        self._operator = from_traces(weights) * 2**width
-        self._draws: dict[Hashable, int] = {}
-        self._routes: list[_Route] = []
-        rows = {}
-        targets = self._targets(weights, coupled)
-        for support, (frame, target) in targets.items():
-            letters = ("ZXY" if acted else "Z" for acted in support)
-            for basis in itertools.product(*letters):
-                rows[support, basis] = self._add(support, basis, frame, target)
-        signs = np.zeros((len(rows), len(self._routes)))
-        for row, entries in zip(signs, rows.values()):
-            row[list(entries)] = list(entries.values())
-        gauges = [
-            list(rows).index((support, ("Z",) * width)) for support, _ in rows
+    width = len(surveyed).bit_length() // 2
+    weights = reduce(np.kron, [np.linalg.inv(_BLOCH)] * width) @ surveyed
+    rounding = _ROUNDING * abs(weights).max()
+    weights[0] = 0
+    if abs(weights).max() <= rounding:
+        raise NoSignal
+    # A smaller coefficient of O counts as zero.
+    floor = max(rounding, min(_MIN_TERM * error, abs(weights).max() / 2))
+    operator = from_traces(weights) * 2**width
+    targets: _Targets
+    if width == 1:
+        targets = {(1,): ([np.linalg.eigh(operator)[1][:, ::-1]], (1,))}
+    else:
+        targets = _targets(weights, floor, budget.coupling_tree() is not None)
+    # Each distinct route with its index, and each Pauli's weights by index.
+    routes: dict[Hashable, tuple[int, _Route]] = {}
+    rows: dict[tuple[_Support, tuple[str, ...]], dict[int, float]] = {}
+    for support, (frame, target) in targets.items():
+        rotation, cnots = reduce(np.kron, frame), _cnots(support, target)
+        seen = traces(rotation.conj().T @ operator @ rotation) / 2**width
+        classes = _flip_classes(abs(seen) > floor, target)
+        for basis in itertools.product(
+            *("ZXY" if s else "Z" for s in support)
+        ):
+            row = rows[support, basis] = {}
+            for flips, weight in classes:
+                key = (basis, *cnots, rotation.tobytes(), *flips)
+                new = len(routes), _Route(basis, cnots, flips, frame)
+                row[routes.setdefault(key, new)[0]] = weight
+    signs = np.array(
+        [
+            [row.get(d, 0.0) for d in range(len(routes))]
+            for row in rows.values()
         ]
-        norm = float(np.linalg.norm(self._operator, 2))
-        self.estimator = Routes(signs.tolist(), gauges, norm)
-        self.gauge = np.flatnonzero(signs[gauges].any(axis=0)).tolist()
+    )
+    gauges = [list(rows).index((s, ("Z",) * width)) for s, _ in rows]
+    tasks, rng = [], budget.rng
+    for (draw, route), _ in itertools.product(routes.values(), range(calls)):
+        for scale in range(len(budget.scales)):
+            tasks.append(Task("purity", _setting(route, rng), scale, draw))
+        if signs[gauges, draw].any():
+            tasks.append(Task("reference", _setting(route, rng), draw=draw))
+    norm = float(np.linalg.norm(operator, 2))
+    return Routes(signs.tolist(), gauges, norm), tasks
 
-    def _targets(
-        self, weights: Array, coupled: bool
-    ) -> dict[_Support, tuple[_Frame, _Support]]:
-        """For each support: a frame where Q is a Z string, and Q's support."""
-        if self._width == 1:
-            return {(1,): ([np.linalg.eigh(self._operator)[1][:, ::-1]], (1,))}
-        sizes = abs(weights).reshape(len(LETTERS), -1)
-        strongest = tuple(
-            map(int, np.unravel_index(sizes.argmax(), sizes.shape))
-        )
-        least = self._floor
-        if coupled:  # a weak term is better read through a CZ
-            least = max(least, _WEAK_SHARE * sizes.max())
-        shared: tuple[int, ...] = _Z, _Z
-        targets: dict[_Support, tuple[_Frame, _Support]] = {}
-        for support in ((1, 1), (1, 0), (0, 1)):
-            own = itertools.product(
-                *((_Z, _X, _Y) if s else (_I,) for s in support)
-            )
-            term = max(own, key=sizes.__getitem__)
-            if sizes[term] < least:
-                if not coupled:
-                    raise ValueError(
-                        "The purity of this observable needs a gate between"
-                        " the two qubits, and the transpiled circuit shows"
-                        " none. Return counts."
-                    )
-                term = strongest
-            elif support == (1, 1):
-                shared = term  # one-qubit terms reuse its circuits if they can
-            frame = [
-                ROTATIONS[LETTERS[p or s]].conj().T
-                for p, s in zip(term, shared)
-            ]
-            targets[support] = frame, tuple(0 if p == _I else 1 for p in term)
-        return targets
 
-    def _add(
-        self,
-        support: _Support,
-        basis: tuple[str, ...],
-        frame: _Frame,
-        target: _Support,
-    ) -> dict[int, float]:
-        """Adds the routes of one Pauli, and returns each one's weight."""
-        rotation = reduce(np.kron, frame)
-        seen = (
-            traces(rotation.conj().T @ self._operator @ rotation)
-            / 2**self._width
-        )
-        present = abs(seen.ravel()) > self._floor
-        wanted = np.ravel_multi_index(
-            [_Z if acted else _I for acted in target], seen.shape
-        )
-        present[wanted] = True
-        conjugation = reduce(np.kron, [_SIGNS] * self._width)
-        classes: dict[bytes, list[int]] = {}
-        for flip, row in enumerate(conjugation):
-            classes.setdefault(row[present].tobytes(), []).append(flip)
-        cnots = []
-        if support != target:
-            qubit = (support if sum(target) == 2 else target).index(1)
-            if sum(support) == sum(target):
-                cnots.append((qubit, 1 - qubit))
-            cnots.append((1 - qubit, qubit))
-        entries = {}
-        for flips in classes.values():
-            key = (basis, *cnots, rotation.tobytes(), *flips)
-            if key not in self._draws:
-                self._draws[key] = len(self._routes)
-                self._routes.append(_Route(basis, cnots, flips, frame))
-            entries[self._draws[key]] = conjugation[flips[0], wanted] / len(
-                classes
-            )
-        return entries
+def _targets(weights: Array, floor: float, coupled: bool) -> _Targets:
+    """Chooses the term Q of a two-qubit O that reads each kind of Pauli.
 
-    def __len__(self) -> int:
-        return len(self._routes)
+    Args:
+        weights: The 16 Pauli coefficients of O.
+        floor: The smallest coefficient that can be used.
+        coupled: Whether a CZ is available.
+    """
+    sizes = abs(weights).reshape(len(LETTERS), -1)
+    strongest = divmod(int(sizes.argmax()), len(LETTERS))
+    if coupled:  # a weak term is better read through a CZ
+        floor = max(floor, _WEAK_SHARE * sizes.max())
+    shared: tuple[int, ...] = _Z, _Z
+    targets: _Targets = {}
+    for support in ((1, 1), (1, 0), (0, 1)):
+        letters = ((_Z, _X, _Y) if s else (_I,) for s in support)
+        term = max(itertools.product(*letters), key=sizes.__getitem__)
+        if sizes[term] < floor:
+            if not coupled:
+                raise ValueError(
+                    "The purity of this observable needs a gate between the"
+                    " two qubits, and the transpiled circuit shows none."
+                    " Return counts."
+                )
+            term = strongest
+        elif support == (1, 1):
+            shared = term  # one-qubit terms reuse its circuits if they can
+        axes = [LETTERS[p or s] for p, s in zip(term, shared)]
+        frame = [ROTATIONS[axis].conj().T for axis in axes]
+        targets[support] = frame, tuple(int(p != _I) for p in term)
+    return targets
 
-    def setting(self, draw: int, rng: np.random.Generator) -> str:
-        """One call of a route. A random flip averages out O's weak terms."""
-        basis, cnots, flips, frame = self._routes[draw]
-        unitary = Unitary()
-        for qubit, letter in enumerate(basis):
-            unitary.local(qubit, ROTATIONS[letter])
-        for pair in cnots:
-            unitary.cnot(*pair)
-        paulis = np.unravel_index(
-            rng.choice(flips), [len(LETTERS)] * self._width
-        )
-        for qubit, pauli in enumerate(paulis):
-            unitary.local(qubit, frame[qubit] @ MATRICES[pauli])
-        return unitary.setting()
+
+def _cnots(support: _Support, target: _Support) -> list[tuple[int, int]]:
+    """Lists the CNOTs that carry the Z string on one support to another."""
+    if support == target:
+        return []
+    qubit = (support if all(target) else target).index(1)
+    moves = [(qubit, 1 - qubit)] if sum(support) == sum(target) else []
+    return [*moves, (1 - qubit, qubit)]
+
+
+def _flip_classes(
+    present: Mask, target: _Support
+) -> list[tuple[list[int], float]]:
+    """Groups the Pauli flips that give O's terms the same signs.
+
+    Args:
+        present: Which terms O has in the frame of Q, shaped as ``traces``.
+        target: The support of Q.
+
+    Returns:
+        The flips of each class, and its weight in the sum that isolates Q.
+    """
+    wanted = np.ravel_multi_index([_Z * s for s in target], present.shape)
+    conjugation = reduce(np.kron, [_SIGNS] * len(target))
+    columns = [wanted, *np.flatnonzero(present)]
+    classes: dict[bytes, list[int]] = {}
+    for flip, row in enumerate(conjugation):
+        classes.setdefault(row[columns].tobytes(), []).append(flip)
+    weights = conjugation[:, wanted] / len(classes)
+    return [(flips, weights[flips[0]]) for flips in classes.values()]
+
+
+def _setting(route: _Route, rng: np.random.Generator) -> str:
+    """Writes one call of a route. A random flip averages out weak terms."""
+    unitary, width = Unitary(), len(route.basis)
+    for qubit, letter in enumerate(route.basis):
+        unitary.local(qubit, ROTATIONS[letter])
+    for pair in route.cnots:
+        unitary.cnot(*pair)
+    paulis = np.unravel_index(rng.choice(route.flips), [len(LETTERS)] * width)
+    for qubit, pauli in enumerate(paulis):
+        unitary.local(qubit, route.frame[qubit] @ MATRICES[pauli])
+    return unitary.setting()

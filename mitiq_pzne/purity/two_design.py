@@ -1,7 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Sampled purity of a few qubits, from an executor that returns a float."""
+"""Samples the purity of a few qubits, from an executor that returns a float.
+
+Random Clifford unitaries are appended to the circuit, and the scatter of the
+results gives the purity. The planner asks ``TwoDesign`` for them in the second
+round, and ``execution`` hands it the results.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # its `stats` is slow to import, and loads on first use
 
-from ..data.common import Array, Integers
+from ..data.common import SINGLE_PRECISION, Array, Integers
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
 from ..data.tasks import NO_SCALE, Task
@@ -26,8 +31,8 @@ from .base import RoundBudget
 from .numbers import FloatRuns, repeats
 
 UNITARIES = 128  # the error falls as the root of their number
-_LEAST_GAUGE = 4  # times what shot noise gives, for c(O) to be usable
-_ROUNDING = 1e-12  # of a squared value in single precision
+_MIN_RESPONSE = 4  # times what shot noise gives, for c(O) to be usable
+_ROUNDING = (10 * SINGLE_PRECISION) ** 2  # of a squared value
 _JITTER = 1e-9  # of c(O), so that the covariance can be inverted
 
 
@@ -48,7 +53,7 @@ class TwoDesign(AppendedEstimator):
         tree, tasks = budget.coupling_tree(), list[Task]()
         assert tree is not None  # or this estimator would not have been chosen
         for draw in range(UNITARIES):
-            setting = random_unitary(tree, budget.rng)
+            setting = _random_unitary(tree.copy(), budget.rng)
             purities = [
                 Task("purity", setting, scale, draw)
                 for scale in range(len(budget.scales))
@@ -71,10 +76,11 @@ class TwoDesign(AppendedEstimator):
         levels = results.mean(axis=1)
         centred = (results - levels[:, None]) * np.sqrt(count / (count - 1))
 
-        gauge = centred[-1] ** 2 - noise[-1]
+        # The empty circuit's mean square is c(O), times 1 − 1/D.
+        response = centred[-1] ** 2 - noise[-1]
         by_chance = 2 * noise[-1].mean() / np.sqrt(count)  # from shot noise
-        if gauge.mean() <= max(
-            _LEAST_GAUGE * by_chance, _ROUNDING * levels[-1] ** 2
+        if response.mean() <= max(
+            _MIN_RESPONSE * by_chance, _ROUNDING * levels[-1] ** 2
         ):
             raise NoSignal
         products = np.array(
@@ -83,31 +89,43 @@ class TwoDesign(AppendedEstimator):
                 for i, j in scale_pairs(scales)
             ]
         )
-        contrasts = products.mean(axis=1) / gauge.mean()
-        errors = (products - np.outer(contrasts, gauge)).T / gauge.mean()
+        normalized = products.mean(axis=1) / response.mean()
+        errors = (
+            products - np.outer(normalized, response)
+        ).T / response.mean()
 
         # All scales share one mean, and their errors are alike, so together
         # they give it far better than each alone.
-        jitter = _JITTER * gauge.mean() * np.eye(scales + 1)
+        jitter = _JITTER * response.mean() * np.eye(scales + 1)
         covariance = (np.cov(results) + jitter) / count
         weights = np.linalg.solve(covariance, np.ones(scales + 1))
         data = float_estimates(
             runs,
             width,
-            contrasts=contrasts,
+            contrasts=normalized,
             errors=errors / np.sqrt(count * (count - 1)),
             mean=(weights @ levels / weights.sum(), weights.sum() ** -0.5),
             norm=None,  # the unitaries' own noise can hide any part of it
         )
         change = results[0] - results[scales - 1]
         error = change.std(ddof=1) / np.sqrt(count)
-        return check_linear(data, change.mean(), error, np.sqrt(gauge.mean()))
+        return check_linear(
+            data, change.mean(), error, np.sqrt(response.mean())
+        )
 
 
 def spanning_tree(
     width: int, pairs: Iterable[tuple[int, ...]]
 ) -> Array | None:
-    """The adjacency matrix of a tree that joins the qubits, or ``None``."""
+    """Finds a tree of couplings that joins all the qubits.
+
+    Args:
+        width: The number of qubits.
+        pairs: The pairs that a CZ may act on.
+
+    Returns:
+        The tree's adjacency matrix, or ``None`` if there is no such tree.
+    """
     graph = np.zeros((width, width))
     for pair in pairs:
         graph[pair] = 1
@@ -121,76 +139,67 @@ def spanning_tree(
     return tree + tree.T
 
 
-def random_unitary(tree: Array, rng: np.random.Generator) -> str:
-    """A uniformly random Clifford on a tree's edges, between Haar rotations.
+def _random_unitary(tree: Array, rng: np.random.Generator) -> str:
+    """Draws a uniformly random Clifford, between Haar-random rotations.
 
     The rotations keep it a 2-design, and spare stabilizer states a heavy tail.
+    The Clifford is built by sweeping a random pair of anticommuting Paulis
+    onto a leaf of the tree, which is then removed.
     """
-    width = len(tree)
-    unitary = Unitary()
-    tree = tree.copy()
-    for qubit in range(width):
-        unitary.local(
-            qubit, scipy.stats.unitary_group.rvs(2, random_state=rng)
-        )
+    unitary, width = Unitary(), len(tree)
+
+    def rotate() -> None:
+        for qubit in range(width):
+            haar = scipy.stats.unitary_group.rvs(2, random_state=rng)
+            unitary.local(qubit, haar)
+
+    rotate()
     while tree.any():
-        leaf = int(np.flatnonzero(tree.sum(axis=0) == 1)[0])
-        _Sweep(unitary, tree, leaf, rng).run()
-        tree[leaf] = tree[:, leaf] = 0
-    for qubit in range(width):
-        unitary.local(
-            qubit, scipy.stats.unitary_group.rvs(2, random_state=rng)
-        )
+        bits = rng.integers(2, size=(2, 2, width))
+        x, z = bits * tree.any(axis=0)
+        if (x[0] @ z[1] + x[1] @ z[0]) % 2:  # they anticommute
+            leaf = int(np.flatnonzero(tree.sum(axis=0) == 1)[0])
+            _sweep(unitary, tree, leaf, x, z)
+            tree[leaf] = tree[:, leaf] = 0
+    rotate()
     return unitary.setting()
 
 
-class _Sweep:
-    """Carries a random anticommuting pair of Paulis onto a leaf."""
+def _sweep(
+    unitary: Unitary, tree: Array, leaf: int, x: Integers, z: Integers
+) -> None:
+    """Appends gates that carry two anticommuting Pauli strings onto a leaf.
 
-    def __init__(
-        self,
-        unitary: Unitary,
-        tree: Array,
-        leaf: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self._unitary = unitary
-        self._order, self._parents = scipy.sparse.csgraph.breadth_first_order(
-            tree, leaf, directed=False
-        )
-        while True:
-            # The X and Z bits of both Paulis, on each qubit.
-            bits = rng.integers(2, size=(2, 2, len(tree)))
-            self._x, self._z = np.where(tree.any(axis=0), bits, 0)
-            if (self._x[0] @ self._z[1] + self._x[1] @ self._z[0]) % 2:
-                break
+    Args:
+        unitary: Receives the gates.
+        tree: The adjacency matrix of the couplings.
+        leaf: A qubit with only one coupling.
+        x, z: The X and Z bits of the strings, as 2 × qubits. They are changed.
+    """
+    order, parents = scipy.sparse.csgraph.breadth_first_order(
+        tree, leaf, directed=False
+    )
 
-    def run(self) -> None:
-        self._gather(0, self._order)
-        # The first is now Z on the leaf, which the gates below leave alone.
-        leaf, neighbour = self._order[:2]
-        self._gather(1, self._order[1:])
-        if self._z[1, neighbour]:
-            self._unitary.cz(int(leaf), int(neighbour))
+    def cnot(control: int, target: int) -> None:
+        unitary.cnot(control, target)
+        x[:, target] ^= x[:, control]
+        z[:, control] ^= z[:, target]
 
-    def _gather(self, pauli: int, qubits: Integers) -> None:
-        """Makes a Pauli Z or I on the first of ``qubits``, and I elsewhere."""
-        x, z = self._x, self._z
-        for q in qubits.tolist():
+    # Make the first string Z on the leaf, which later gates leave alone. Then
+    # make the second Z or I on the leaf's neighbour, and I beyond it.
+    for pauli, qubits in enumerate([order.tolist(), order[1:].tolist()]):
+        for q in qubits:
             if x[pauli, q] and z[pauli, q]:
-                self._unitary.local(q, ROTATIONS["Y"])
+                unitary.local(q, ROTATIONS["Y"])
                 x[:, q] ^= z[:, q]
             elif x[pauli, q]:
-                self._unitary.local(q, HADAMARD)
+                unitary.local(q, HADAMARD)
                 x[:, q], z[:, q] = z[:, q].copy(), x[:, q].copy()
-        for child in qubits[:0:-1].tolist():
-            parent = int(self._parents[child])
+        for child in qubits[:0:-1]:
+            parent = int(parents[child])
             if z[pauli, child] and not z[pauli, parent]:
-                self._cnot(parent, child)
+                cnot(parent, child)
             if z[pauli, child]:
-                self._cnot(child, parent)
-
-    def _cnot(self, control: int, target: int) -> None:
-        self._unitary.cnot(control, target)
-        self._x[:, target] ^= self._x[:, control]
-        self._z[:, control] ^= self._z[:, target]
+                cnot(child, parent)
+    if z[1, order[1]]:
+        unitary.cz(leaf, int(order[1]))

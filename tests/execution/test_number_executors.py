@@ -32,7 +32,7 @@ from mitiq_pzne import (
 )
 from mitiq_pzne.data.tasks import Task
 from mitiq_pzne.purity.appended import Unitary
-from mitiq_pzne.purity.two_design import TwoDesign, _Sweep, spanning_tree
+from mitiq_pzne.purity.two_design import TwoDesign, _sweep, spanning_tree
 
 TWO_QUBIT = {
     "projector": np.diag([1.0, 0, 0, 0]),
@@ -260,14 +260,16 @@ def test_a_sweep_carries_its_paulis_onto_the_leaf():
         np.random.default_rng(0),
     )
     letters = {(0, 0): cirq.I, (1, 0): cirq.X, (0, 1): cirq.Z, (1, 1): cirq.Y}
-    for _ in range(20):
+    for _ in range(40):
         unitary = Unitary()
-        sweep = _Sweep(unitary, tree, 0, rng)
+        xs, zs = rng.integers(2, size=(2, 2, 4))
+        if not (xs[0] @ zs[1] + xs[1] @ zs[0]) % 2:
+            continue  # they commute
         pair = [
             cirq.kron(*(cirq.unitary(letters[bits]) for bits in zip(x, z)))
-            for x, z in zip(sweep._x, sweep._z)
+            for x, z in zip(xs, zs)
         ]
-        sweep.run()
+        _sweep(unitary, tree, 0, xs, zs)
         prepare_and_measure = TwoDesign().prepare_and_measure(
             Task("purity", unitary.setting()), 4
         )
