@@ -32,13 +32,7 @@ from .mitigation import mitigate, request_for
 from .planning.request import ObservableLike
 from .purity.twin_decay import from_users_twins
 from .purity_executor import DEFAULTS, unwrap_executor
-
-_POOR = (
-    "The fit is poor: it misses the data by more than their errors, so its own"
-    " error was widened. The noise may drift, or be coherent or purifying."
-    " Try lower scale factors, and pass any errors of the data to"
-    " `extrapolate`."
-)
+from .report.diagnostics import fit_warnings
 
 Point = tuple[float, float] | Expectation  # a value, with its purity
 
@@ -108,10 +102,8 @@ class BaseFactory(BatchedFactory):
     def _fit(self, cone: ConeData) -> Summary:
         """Fits numbers that the user gave, and raises the fit's warnings."""
         self.remember(summary := self.fitter.fit([cone], 0.0))
-        for warning in summary.fits[0].warnings:
+        for warning in fit_warnings(summary):
             warn(warning)
-        if summary.fits[0].poor:
-            warn(_POOR)
         return summary
 
     def run(

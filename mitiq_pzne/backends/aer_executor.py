@@ -134,7 +134,8 @@ def _samples(
     """Reads Aer's hexadecimal counts, with classical bit 0 as column 0."""
     if not (counts := getattr(data, "counts", None)):
         raise ValueError(
-            "AerExecutor returns bitstrings, so the circuit must measure."
+            "AerExecutor returns bitstrings, so the circuit must measure. Add"
+            " measurements, or pass an observable."
         )
     width = circuit.num_clbits
     by_bits = {f"{int(k, 16):0{width}b}"[::-1]: n for k, n in counts.items()}

@@ -149,7 +149,10 @@ class CirqExecutor(SeededDevice):
             with suppress(IndexError):
                 pair = given[number]
         if pair is None:
-            raise ValueError(f"`readout` has no fidelities for {qubit}.")
+            raise ValueError(
+                f"`readout` has no fidelities for {qubit}. Give one pair for"
+                " all qubits, or a dictionary with a pair for each."
+            )
         return confusion_matrix(pair)
 
     def _prepare(self, circuit: QPROGRAM) -> cirq.AbstractCircuit:

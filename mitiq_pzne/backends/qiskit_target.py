@@ -50,7 +50,8 @@ class Lowering:
             if not isinstance(circuit, qiskit.QuantumCircuit):
                 raise TypeError(
                     "This executor runs Qiskit circuits, not a "
-                    f"{type(circuit).__name__}."
+                    f"{type(circuit).__name__}. Convert it with"
+                    " `mitiq.interface.convert_from_mitiq` first."
                 )
             if circuit.num_parameters:
                 raise ValueError(

@@ -217,7 +217,8 @@ def _evolve(
             for layer in layers
         ):
             raise ValueError(
-                "CirqExecutor takes measurements only at the end."
+                "CirqExecutor takes measurements only at the end. Move them"
+                " there, as `cirq.defer_measurements` does."
             )
         measured.update(first.measured)
         if any(layer is not first for layer in layers):
@@ -238,6 +239,7 @@ def _evolve(
     if not measured:
         raise ValueError(
             "CirqExecutor returns bitstrings, so the circuit must measure."
+            " Add measurements, or pass an observable."
         )
     for order, state in zip(sets, states):
         for qubit in sorted(order):

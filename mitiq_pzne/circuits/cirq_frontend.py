@@ -44,7 +44,8 @@ class CirqFrontend(Frontend):
         self._index = {qubit: i for i, qubit in enumerate(self._qubits)}
         if any(qubit.dimension != 2 for qubit in self._qubits):
             raise ValueError(
-                "pZNE works on qubits, but the circuit has qudits."
+                "pZNE works on qubits, but the circuit has qudits. Encode each"
+                " qudit in qubits."
             )
         numbers = tuple(
             q.x for q in self._qubits if isinstance(q, cirq.LineQubit)

@@ -247,7 +247,8 @@ def check_scaled(
         )
     if not fits(scaled):
         raise ValueError(
-            "`scale_noise` must keep the circuit on its own qubits."
+            "`scale_noise` must keep the circuit on its own qubits. Add any"
+            " others, or route the circuit, before the call."
         )
 
 

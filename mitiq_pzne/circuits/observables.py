@@ -192,7 +192,8 @@ def _from_cirq(
         if len(numbers) < len(outside) or not indexing.names[0].isdigit():
             raise ValueError(
                 f"The observable acts on {outside}, outside the circuit's"
-                " qubits."
+                " qubits. Use the circuit's own qubit objects, or add these to"
+                " it with `cirq.I`."
             )
         by_number, notes = indexing.by_number(numbers)
         qubit = {numbers[n]: q for n, q in by_number.items()}
@@ -230,6 +231,7 @@ def _from_labels(
     if len(widths) > 1:
         raise ValueError(
             f"The observable's labels differ in length: {sorted(widths)}."
+            " Pad the shorter ones with I."
         )
     return summands, widths.pop()
 

@@ -52,5 +52,5 @@ def read_circuit(
                 f" supports, not {type(circuit).__name__}."
             ) from error
     if not frontend.indexing.width:
-        raise ValueError("The circuit has no qubits.")
+        raise ValueError("The circuit has no qubits. Add its gates first.")
     return frontend

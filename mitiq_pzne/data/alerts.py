@@ -7,11 +7,13 @@ Any module may call ``warn``. The entry points run inside ``recording``.
 """
 
 import inspect
+import logging
 import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 
 from mitiq.zne.inference import ExtrapolationWarning
@@ -56,3 +58,14 @@ def warn(message: str) -> None:
             break
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PZNEWarning, stacklevel=level)
+
+
+@cache
+def say_once(message: str) -> None:
+    """Logs a limit that the data can neither show nor rule out.
+
+    A run that has such a limit may well be right, so it is no ``PZNEWarning``.
+    Python shows the line even where logging is not set up, and each text is
+    shown only once in a process, so that a loop of runs stays quiet.
+    """
+    logging.getLogger("mitiq_pzne").warning("pZNE: %s", message)

@@ -88,15 +88,16 @@ class Caller:
             p.name == "shots" or p.kind is p.VAR_KEYWORD for p in parameters
         )
         annotation = signature.return_annotation
+        name = parameters[0].name if parameters else ""
+        self._hints_at_list = name.endswith(("s", "_list")) or name == "batch"
         if annotation is signature.empty:
-            name = parameters[0].name if parameters else ""
-            is_plural = name.endswith(("s", "_list"))
-            self._hints_at_list = is_plural or name == "batch"
             return
         self._is_annotated = True
         is_class = type(annotation) is type
         text = annotation.__name__ if is_class else str(annotation)
-        self._hints_at_list = bool(_SEQUENCE.match(text))
+        if "ndarray" not in text or _SEQUENCE.match(text):
+            # An array alone may be one result, or one for each circuit.
+            self._hints_at_list = bool(_SEQUENCE.match(text))
         found = (kind for kind in KINDS if re.search(kind.annotation, text))
         self.promised = next(found, None)
 

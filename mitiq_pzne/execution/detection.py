@@ -70,7 +70,8 @@ def plan_first_round(
         )
     promised, limits = caller.promised, caller.limits
     wants_number = request.observable is None and not purity_only
-    if wants_number and promised and promised.sees_terms:
+    # An array may be a density matrix, but also a batch of floats.
+    if wants_number and promised is Counts:
         raise ValueError(_NEEDS_OBSERVABLE)
     if caller.device is not None:  # It keeps its promise, so needs no probe.
         assert promised is not None
@@ -113,7 +114,8 @@ def _probe_unless_counts(
     is_exact = chosen is not None and chosen.reads == "matrix"
     promises_number = promised is not None and not promised.sees_terms
     if wants_number or (promises_number and not is_exact):
-        check_request(promised.name if promised else None, request)
+        name = promised.name if promised and promises_number else None
+        check_request(name, request)
         kind = kind_of(raw := probe(None, None))
         if wants_number and kind and kind.sees_terms:
             raise ValueError(_NEEDS_OBSERVABLE)

@@ -288,8 +288,12 @@ class Journal:
             if not is_on_disk:
                 where = f"are only in {_MEMORY}. Free some space"
         advice = f" {self._advice(path)}" if self._resumable else ""
-        count = len(contents.results)
-        error.add_note(f"The {count} results so far {where}.{advice}")
+        what = f"{len(contents.results)} results so far"
+        if not contents.results and contents.job_records:
+            what = "ids of the jobs that were sent"
+        elif not contents.results:  # so there is nothing to resume
+            what, advice = "refused results", ""
+        error.add_note(f"The {what} {where}.{advice}")
 
     def _advice(self, path: Path) -> str:
         """Says how to go on from the results that are saved in ``path``."""

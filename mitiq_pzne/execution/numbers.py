@@ -38,7 +38,7 @@ _MIN_START = 0.7
 # one exponential closely enough to be followed back to zero noise.
 _SLOW_FALL = 0.5
 
-_UNCORRECTED = (
+UNCORRECTED_READOUT = (
     "The executor returns a float, so errors of readout and state preparation"
     " are neither corrected nor in the interval. Return counts to correct"
     " readout."
@@ -122,7 +122,7 @@ class Floats(Results[float]):
                 for index, error in enumerate(result.errors):
                     source, empty = (result.job, index), np.zeros(len(results))
                     self._shifts.setdefault(source, empty)[position] = error
-        self.notes.append(_CORRECTED if self._shifts else _UNCORRECTED)
+        self.notes.append(_CORRECTED if self._shifts else UNCORRECTED_READOUT)
 
     def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
         runs, width = self._runs[cone.block], len(cone.qubits)

@@ -1,7 +1,12 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""What the data say about the run, in plain words."""
+"""Gathers the facts of a run, and the warnings that its fit earns.
+
+``result`` calls ``diagnose`` for each observable. A warning is for a run whose
+interval cannot be trusted or says nothing, and it names the way out. Anything
+else is a note.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -15,22 +20,23 @@ from mitiq.zne.inference import (
     RichardsonFactory,
 )
 
-from ..data.common import Array
+from ..data.common import SINGLE_PRECISION, Array
 from ..data.estimates import ConeData, Estimates, PurityRange
 from ..data.paulis import LETTERS, PauliSum, from_traces, localize
 from ..data.projectors import projected
-from ..execution.results import AnyResults
 from ..inference.summary import Summary
 from ..purity.echo import COMPILED_AWAY
+from .analysis import Analysis
 
 _MAX_RANGE_QUBITS = 8  # past this, an observable's spectrum is too slow
 # Standard errors: for a difference to show, for a fall of the purity to be
 # real, and for the state to be mixed beyond question.
 _CLEAR, _SURE_FALL, _SURELY_MIXED = 2, 3, 4
-_OVERSHOOT = 0.01  # of the range; a value further outside it is reported
-_LEAST_FALL = 0.02  # of what faithful folds give; any less counts as none
-# What single precision leaves, after many gates.
-_VALUE_ROUNDING, _PURITY_ROUNDING, _LEAST_RANGE = 1e-5, 1e-4, 1e-6
+_MIN_FALL = 0.02  # of what correctly scaled noise gives; less is none
+# What single precision leaves after many gates, as a fraction of the range of
+# a value and of a purity.
+_VALUE_ROUNDING = 100 * SINGLE_PRECISION
+_PURITY_ROUNDING = 1000 * SINGLE_PRECISION
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Diagnostics:
     """How a run went.
 
     Attributes:
-        estimator: How the purity was measured.
+        estimator: How the noise was measured, such as "tomography" or "echo".
         circuits: How many circuits the executor ran.
         cone_widths: The qubits behind each purity: one number, or one a light
             cone.
@@ -99,60 +105,68 @@ class Diagnostics:
 
 
 def diagnose(
-    measured: AnyResults,
+    analysis: Analysis,
     observable: PauliSum,
     summary: Summary,
-    ranges: list[PurityRange],
-    nominal: tuple[float, ...],
-    notes: tuple[str, ...],
-    found: Sequence[str],
+    of_results: Sequence[str],
 ) -> Diagnostics:
-    """Gathers the facts of a run, and the warnings that its fit earns.
+    """Gathers the diagnostics of one mitigated observable.
 
     Args:
-        measured: The run.
+        analysis: The run, and how it was fitted.
         observable: What was mitigated.
         summary: Its fit.
-        ranges: Where each light cone's purity starts and stops.
-        nominal: The scale factors that were fitted, as they were asked for.
-        notes: How the observable was read.
-        found: Warnings about the results themselves, whatever is fitted.
+        of_results: Warnings about the results themselves, whatever is fitted.
     """
-    experiment, warnings = measured.experiment, list(found)
-    for cone, purity_range in zip(summary.cones, ranges):
+    measured, warnings = analysis.measured, list(of_results)
+    experiment = measured.experiment
+    for cone in summary.cones:
+        purity_range = analysis.factory.fitter.purity_range(cone.data)
         if warning := measured.purity_warning(cone, purity_range):
             warnings.append(warning)
         elif cone.data.echo is None or cone.data.echo.measured:
             warnings += _purity_warnings(cone, purity_range)
-    for fit, cone in zip(summary.fits, summary.cones):
-        warnings += [*fit.warnings, *cone.data.warnings]
-    if any(fit.poor for fit in summary.fits):
-        warnings.append(
-            "The fit is poor: it misses the data by more than their errors."
-            " The noise may drift, or be coherent or purifying. Keep"
-            " twirl=True, try lower scale factors, and look at result.plot()."
-        )
+    warnings += fit_warnings(summary)
     low, high = _range(observable, summary)
-    excess = max(low - summary.value, summary.value - high)
-    allowed = min(_CLEAR * summary.stderr, _OVERSHOOT * (high - low))
-    if excess > allowed + _VALUE_ROUNDING * (high - low + _LEAST_RANGE):
+    excess = max(low - summary.interval[1], summary.interval[0] - high)
+    if excess > _VALUE_ROUNDING * max(abs(low), abs(high)):
         warnings.append(
-            f"The value {summary.value:.4f} is outside the observable's range,"
-            f" {low:.4g} to {high:.4g}. Check the readout correction, or use"
-            " more shots or AutoPurityFactory."
+            f"The value {summary.value:.4g} is outside the observable's range,"
+            f" {low:.4g} to {high:.4g}, and so is its interval. Check the"
+            " readout correction, and use the default factory."
         )
     return Diagnostics(
         experiment.estimator.label,
         experiment.circuits,
         experiment.cone_widths,
-        nominal,
+        tuple(experiment.scale_factors[i] for i in analysis.chosen_scales()),
         tuple(summary.noise.tolist()),
         *_plain_zne(summary),
         experiment.untwirled,
         experiment.partly_twirled,
         tuple(dict.fromkeys(warnings)),
-        (*experiment.notes, *measured.notes, *notes),
+        (*experiment.notes, *measured.notes, *analysis.notes),
     )
+
+
+def fit_warnings(summary: Summary) -> Iterator[str]:
+    """Yields the warnings of a fit, for a run or for a user's own numbers."""
+    for fit, cone in zip(summary.fits, summary.cones):
+        yield from (*fit.warnings, *cone.data.warnings)
+    if any(fit.poor for fit in summary.fits):
+        causes = (
+            "The noise may drift, or be coherent or purifying. Twirl the gates"
+            " and try lower scale factors."
+        )
+        if (summary.scales % 2 != 1).any():
+            causes = (
+                "Scale factors other than 1, 3, 5, ... fold only some gates,"
+                f" whose noise may not be typical, so try those. {causes}"
+            )
+        yield (
+            "The fit is poor: it misses the data by more than their errors."
+            f" {causes} If you call `extrapolate`, pass it the data's errors."
+        )
 
 
 def _purity_warnings(
@@ -162,9 +176,9 @@ def _purity_warnings(
     data, lowest = cone.data, int(cone.scales.argmin())
     if _is_at_floor(data, lowest, purity_range):
         yield (
-            "The purity cannot be told from its floor even at scale"
-            f" {cone.scales[lowest]:.3g}, so it says little about the noise."
-            " Use a shallower circuit, light cones or more shots."
+            "The purity cannot be told from its floor even at the lowest"
+            " scale, so it says little about the noise. Use a shallower"
+            " circuit or light cones, or more shots if the executor samples."
         )
     # An echo may be compiled away whole, and then only the state is mixed.
     if _stays_mixed(data, cone.scales, purity_range) or (
@@ -178,8 +192,8 @@ def _purity_warnings(
 def _is_at_floor(data: Estimates, scale: int, span: PurityRange) -> bool:
     """Says whether the purity at one scale may be that of endless noise."""
     error = data.purity_errors[scale] / span.span
-    contrast = span.contrast(data.purities[scale])
-    return bool(contrast < _CLEAR * error + _PURITY_ROUNDING)
+    normalized = span.contrast(data.purities[scale])
+    return bool(normalized < _CLEAR * error + _PURITY_ROUNDING)
 
 
 def _stays_mixed(data: Estimates, scales: Array, span: PurityRange) -> bool:
@@ -187,17 +201,22 @@ def _stays_mixed(data: Estimates, scales: Array, span: PurityRange) -> bool:
     ends = [int(scales.argmin()), int(scales.argmax())]
     first, last = span.contrast(data.purities[ends])
     covariance = data.purity_covariance[np.ix_(ends, ends)] / span.span**2
-    least_loss = _SURELY_MIXED * np.sqrt(covariance[0, 0]) + _PURITY_ROUNDING
-    if _is_at_floor(data, ends[0], span) or 1 - first <= least_loss:
+    min_loss = _SURELY_MIXED * np.sqrt(covariance[0, 0]) + _PURITY_ROUNDING
+    if _is_at_floor(data, ends[0], span) or 1 - first <= min_loss:
         return False
     expected = first - first ** (scales.max() / scales.min())
     variance = np.trace(covariance) - 2 * covariance[0, 1]
     fall, error = first - last, np.sqrt(max(variance, 0))
-    is_flat = fall < _SURE_FALL * error + _LEAST_FALL * expected
+    is_flat = fall < _SURE_FALL * error + _MIN_FALL * expected
     return bool(is_flat and fall + _CLEAR * error < expected / 2)
 
 
 def _range(observable: PauliSum, summary: Summary) -> tuple[float, float]:
+    """Returns the lowest and highest values that an observable can have.
+
+    They are its extreme eigenvalues where those are quick to find, and else
+    the sum of the bounds of its terms.
+    """
     qubits = sorted(observable.support)
     has_projectors = any(map(projected, observable.terms))
     is_small = len(qubits) <= _MAX_RANGE_QUBITS and not has_projectors
@@ -222,6 +241,10 @@ def _range(observable: PauliSum, summary: Summary) -> tuple[float, float]:
 
 
 def _plain_zne(summary: Summary) -> tuple[float | None, float | None]:
+    """Returns Mitiq's Richardson and exponential fits of the same values.
+
+    Either is ``None`` where it cannot be done.
+    """
     scales, group = np.unique(summary.scales, return_inverse=True)
     if len(scales) < 2:
         return None, None

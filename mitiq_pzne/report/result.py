@@ -1,7 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The outcome of pZNE."""
+"""Defines ``PZNEResult``, and makes one from the data of a finished run.
+
+The entry points call ``result_of``. The value and its error bar come from the
+fit, in ``inference``.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -15,8 +19,9 @@ from numpy.typing import NDArray
 from tabulate import tabulate
 
 from ..circuits.observables import read_observable
-from ..data.alerts import warn
+from ..data.alerts import say_once, warn
 from ..data.paulis import LETTERS, PauliSum, PauliSums, from_traces, to_term
+from ..execution.numbers import UNCORRECTED_READOUT
 from ..inference.summary import Summary
 from ..planning.request import ObservableLike, ObservableList
 from .analysis import Analysis, FitOwner
@@ -91,17 +96,23 @@ class PZNEResult:
     ) -> "Outcome":
         """Mitigates another observable, or a list, with no new shots.
 
-        That works if the whole circuit's state was measured: by "auto" on up
-        to 16 qubits, tomography, shadows or density matrices.
+        Any observable works if the whole circuit's state was measured: by
+        tomography, shadows or density matrices, or by "auto" on up to 16
+        qubits with ``light_cone=False``. A run that was cut to light cones,
+        as the default may be, gives only other sums of its own terms.
+
+        Raises:
+            ValueError: If the run's data do not give some term.
         """
         indexing = self._analysis.measured.experiment.indexing
         paulis, notes = read_observable(observable, indexing)
         return result_of(self._analysis.of(paulis, tuple(notes)))
 
     def density_matrix(self, physical: bool = True) -> NDArray[np.complex128]:
-        """The mitigated state of up to 5 active qubits.
+        """Returns the mitigated state, of up to 5 active qubits.
 
-        They are in the order of the circuit's framework.
+        The qubits are in the order of the circuit's framework. The run must
+        have measured the whole state, as for ``mitigate``.
 
         Args:
             physical: Whether to return the nearest positive matrix. Otherwise
@@ -112,15 +123,18 @@ class PZNEResult:
         qubits = experiment.blocks[0].qubits
         if experiment.indexing.little_endian:
             qubits = qubits[::-1]
-        if experiment.capacity is None and len(qubits) > _MAX_STATE_QUBITS:
+        if experiment.capacity is not None:
+            raise ValueError(
+                "This run was cut to light cones, so it did not measure the"
+                " whole state. Pass light_cone=False in a new run."
+            )
+        if len(qubits) > _MAX_STATE_QUBITS:
             raise ValueError(
                 f"A density matrix is limited to {_MAX_STATE_QUBITS} qubits,"
                 f" and this run has {len(qubits)}. Use `mitigate` for the"
                 " terms that you need."
             )
-        labels = itertools.product(
-            LETTERS, repeat=min(len(qubits), _MAX_STATE_QUBITS)
-        )
+        labels = itertools.product(LETTERS, repeat=len(qubits))
         terms = tuple(to_term("".join(label), qubits) for label in labels)[1:]
         summary = self._analysis.of(PauliSum(terms, (1.0,) * len(terms))).fit()
         for warning in summary.cones[0].data.warnings:
@@ -137,10 +151,7 @@ class PZNEResult:
     def plot(self, axes: Sequence[Axes] | None = None) -> Figure:
         """Plots the value and the purity by noise, on two axes if given."""
         return plot_summary(
-            self._summary,
-            self.interval,
-            self.diagnostics.zne_exponential,
-            axes,
+            self._summary, self.diagnostics.zne_exponential, axes
         )
 
     def __float__(self) -> float:
@@ -182,64 +193,40 @@ Outcome = PZNEResult | list[PZNEResult]
 
 
 def result_of(analysis: Analysis) -> Outcome:
-    """Fits, and raises the warnings that the data earn."""
+    """Fits a run, and raises the warnings that its data earn.
+
+    Returns:
+        The result, or a list of them for a list of observables.
+    """
     results = _results(analysis)
     return results if isinstance(analysis.whole, PauliSums) else results[0]
 
 
 def _results(analysis: Analysis) -> list[PZNEResult]:
-    whole = analysis.whole
-    of_results = analysis.measured.warnings()
-    if isinstance(whole, PauliSums):
-        shared = analysis.shared_fit()
-        results = [
-            _result(
-                replace(analysis, member=i),
-                member,
-                shared.of(member),
-                of_results,
-            )
-            for i, member in enumerate(whole.members)
-            if analysis.member in (i, None)
-        ]
-    else:
-        results = [_result(analysis, whole, analysis.fit(), of_results)]
+    """Fits each wanted observable, and raises each distinct warning once."""
+    measured, results = analysis.measured, []
+    of_results = measured.warnings()
+    for own, observable, summary in analysis.summaries():
+        result = PZNEResult(
+            summary.value,
+            summary.stderr,
+            summary.interval,
+            float(summary.values[summary.scales.argmin()]),
+            tuple(summary.scales.tolist()),
+            tuple(summary.values.tolist()),
+            tuple(summary.state_purities[0].tolist()),
+            measured.shots,
+            diagnose(own, observable, summary, of_results),
+            own,
+            summary,
+        )
+        results.append(result)
     if analysis.observable is None:
         # Of a list it keeps the last, as it would after a loop over them.
         analysis.factory.remember(results[-1]._summary)
     found = (w for result in results for w in result.diagnostics.warnings)
     for warning in dict.fromkeys(found):
         warn(warning)
+    if UNCORRECTED_READOUT in measured.notes:
+        say_once(UNCORRECTED_READOUT)
     return results
-
-
-def _result(
-    analysis: Analysis,
-    observable: PauliSum,
-    summary: Summary,
-    of_results: Sequence[str],
-) -> PZNEResult:
-    measured, fitter = analysis.measured, analysis.factory.fitter
-    scale_factors = measured.experiment.scale_factors
-    diagnostics = diagnose(
-        measured,
-        observable,
-        summary,
-        [fitter.purity_range(cone.data) for cone in summary.cones],
-        tuple(scale_factors[i] for i in analysis.chosen_scales()),
-        analysis.notes,
-        of_results,
-    )
-    return PZNEResult(
-        summary.value,
-        summary.stderr,
-        summary.interval,
-        float(summary.values[summary.scales.argmin()]),
-        tuple(summary.scales.tolist()),
-        tuple(summary.values.tolist()),
-        tuple(summary.state_purities[0].tolist()),
-        measured.shots,
-        diagnostics,
-        analysis,
-        summary,
-    )

@@ -17,10 +17,10 @@ from ..inference.fitter import Fitter
 from ..inference.summary import Summary
 from ..purity.echo import COMPILED_AWAY
 
-_MOST_CONES = 12  # an even sample of the light cones stands for them all
+_MAX_CONES = 12  # an even sample of the light cones stands for them all
 # Even faithful folds differ from their gates by about this, since a gate
 # permutes the errors of its inverse.
-_NATURAL = 0.03
+_NATURAL_MISMATCH = 0.03
 _SURE = 2.5  # standard errors
 # Folding counts as faithful if it is surely off by less than this, as a
 # logarithm. That moves ZNE by a like share of its correction.
@@ -30,8 +30,17 @@ _CANNOT_TELL = "These data cannot tell whether folding was faithful"
 
 
 def verdict(summary: Summary, fitter: Fitter) -> str:
-    """Judges folding by the purities alone, with no prior in its favour."""
-    cones = summary.cones[:: ceil(len(summary.cones) / _MOST_CONES)]
+    """Judges folding by the purities alone, with no prior in its favour.
+
+    Folding is *faithful* if it multiplies the noise by the scale factor, as
+    ZNE assumes. The paper's Eq. (13) shows why it need not: an inverse gate's
+    errors may differ from the gate's.
+
+    Args:
+        summary: The fit, whose data are judged afresh.
+        fitter: Knows where the purity starts and ends.
+    """
+    cones = summary.cones[:: ceil(len(summary.cones) / _MAX_CONES)]
     if any(c.data.echo and not c.data.echo.measured for c in cones):
         return "The noise was not measured, so folding could not be judged."
     if np.ptp(summary.scales) == 0:
@@ -103,7 +112,7 @@ def _growth_range(
         ]
     )
     mean = np.average(means, weights=errors**-2)
-    margin = _SURE * np.hypot(np.sum(errors**-2) ** -0.5, _NATURAL)
+    margin = _SURE * np.hypot(np.sum(errors**-2) ** -0.5, _NATURAL_MISMATCH)
     low, high = (
         float(f"{round(bound, 2):.3g}")
         for bound in np.exp([mean - margin, mean + margin])

@@ -28,8 +28,15 @@ from support import (
     two_qubit_gates,
 )
 
-from mitiq_pzne import PurityExpFactory, PurityFactory, PZNEWarning, run_pzne
+from mitiq_pzne import (
+    PurityExpFactory,
+    PurityFactory,
+    PZNEWarning,
+    execute_with_pzne,
+    run_pzne,
+)
 from mitiq_pzne.backends import CirqExecutor
+from mitiq_pzne.data.alerts import say_once
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +53,10 @@ def mixing(amount):
         return (1 - share) * density(circuit) + share * np.eye(4) / 4
 
     return execute
+
+
+def survival(circuit):
+    return float(density(circuit, depolarizing(0.02))[0, 0].real)
 
 
 def test_the_fields_agree_with_an_independent_simulator(result):
@@ -139,6 +150,78 @@ def test_a_value_outside_the_range():
         PZNEWarning, match="outside the observable's range, -1 to 1"
     ):
         run_pzne(cnots(2), noise, Z0, factory=PurityFactory([1]), twirl=False)
+
+
+def test_a_ground_state_within_its_error_of_the_range_gives_no_warning():
+    executor = CirqExecutor(depolarizing(0.03), seed=2)
+    options = {"factory": PurityFactory([1, 3]), "shots": 3000}
+    results = [
+        run_pzne(cnots(4), executor, Z0, seed=seed, **options)
+        for seed in range(3)
+    ]
+    assert max(result.value for result in results) > 1.02
+
+
+def test_a_poor_fit_names_partial_folds_only_where_there_are_some():
+    values, purities = [0.9, 0.3, 0.7, 0.2], [0.9, 0.8, 0.7, 0.6]
+    for scales, is_partial in ([1, 2, 3, 4], True), ([1, 3, 5, 7], False):
+        with pytest.warns(PZNEWarning) as caught:
+            PurityFactory.extrapolate(
+                scales,
+                values,
+                purities,
+                order=1,
+                num_qubits=2,
+                value_errors=[0.01] * 4,
+            )
+        (text,) = (w for w in map(str, caught) if "fit is poor" in w)
+        assert ("fold only some gates" in text) == is_partial
+
+
+def test_a_floats_uncorrected_readout_is_said_once(caplog):
+    say_once.cache_clear()
+    execute_with_pzne(
+        cnots(1), matrix_executor(depolarizing(0.03)), Z0, seed=0
+    )
+    assert not caplog.messages
+    for seed in range(2):
+        execute_with_pzne(cnots(1), survival, seed=seed)
+    (message,) = caplog.messages
+    assert "readout" in message and "Return counts" in message
+
+
+def test_a_run_that_was_cut_gives_other_sums_of_its_terms():
+    circuit = cirq.Circuit(cirq.ry(0.7)(A), cirq.ry(1.9)(B))
+    executor, za, zb = CirqExecutor(0.1, seed=0), cirq.Z(A), cirq.Z(B)
+    options = {"light_cone": True, "shots": 20_000, "seed": 0}
+    total = run_pzne(circuit, executor, za + zb, **options)
+    first, second = total.mitigate([za, zb])
+    assert_covers(second, np.cos(1.9), 0.03)
+    assert first.value + second.value == pytest.approx(total.value)
+    other = total.mitigate(2 * za - zb + 3)
+    assert other.value == pytest.approx(2 * first.value - second.value + 3)
+    assert other.refit(PurityFactory([1])).value == pytest.approx(
+        other.value, abs=0.1
+    )
+    for refused in (lambda: total.mitigate(cirq.X(A)), total.density_matrix):
+        with pytest.raises(ValueError, match="light_cone=False"):
+            refused()
+
+
+def test_a_batch_of_floats_may_be_annotated_as_an_array():
+    def batched(circuits) -> np.ndarray:
+        assert isinstance(circuits, list)
+        return np.array([survival(circuit) for circuit in circuits])
+
+    expected = execute_with_pzne(cnots(2), survival, seed=0)
+    assert execute_with_pzne(cnots(2), batched, seed=0) == expected
+
+
+def test_a_refused_first_result_is_not_offered_for_resuming():
+    with pytest.raises(ValueError, match="not probabilities") as caught:
+        run_pzne(cnots(1), lambda c: {"00": 0.6, "11": 0.4}, Z0)
+    notes = " ".join(getattr(caught.value, "__notes__", ()))
+    assert "so far" not in notes and "resume" not in notes
 
 
 def test_refitting_needs_no_shots(result):
