@@ -32,14 +32,15 @@ from .execution.containers import BitRows, split, unwrap
 from .execution.journal import PathLike, read_journal
 from .execution.kinds import kind_for, read_result
 from .execution.matrices import DensityMatrices
-from .execution.records import Contents, Header, decode, encode
+from .execution.records import Contents, Header, decode, encode, with_warnings
 from .execution.results import AnyResults
 from .execution.storage import read_file, unused_path, write_whole
 from .factories import AutoPurityFactory
 from .from_mitiq import as_factory, fill, from_json
-from .mitigation import request_for
+from .mitigation import fit_errors, request_for
 from .planning.builder import Builder
 from .planning.experiment import Experiment
+from .planning.precision import only_stage, shortfall
 from .planning.request import (
     LightConeChoice,
     ObservableLike,
@@ -167,7 +168,7 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         new = b"".join(map(encode, records))
         old = read_file(path) if path.exists() else b""
         saved, _ = decode(old, str(path))
-        if saved.results or saved.job_records or saved.unmatched:
+        if saved.has_results or saved.job_records:
             raise FileExistsError(
                 f"{path} holds results. Choose another path."
             )
@@ -237,6 +238,7 @@ def construct_circuits(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    precision: float | None = None,
     max_circuits: int | None = None,
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
@@ -245,7 +247,8 @@ def construct_circuits(
 
     The circuits end in measurements, unless ``purity="exact"``. The arguments
     are those of ``run_pzne``; ``scale_factors`` is short for a default factory
-    with them.
+    with them. A plan has no results to learn from, so for a ``precision`` it
+    guesses the shots, and ``combine_results`` warns if they fell short.
 
     Returns:
         The circuits in running order, with the shots of each in ``shots``.
@@ -273,12 +276,14 @@ def construct_circuits(
         light_cone,
     ).with_seed()
     reads = request.estimator.reads if request.estimator else "counts"
+    # Found now, since the user may change the circuit before saving.
+    header = Header(request.identity(), fitting.to_json())
+    if precision is not None:
+        request = only_stage(request, Limits()).of(request)
     builder, experiment = first_round(reads, request, Limits(), adaptive=False)
     experiment = replace(
         experiment, warnings=(*request.warnings, *experiment.warnings)
     )
-    # Found now, since the user may change the circuit before saving.
-    header = Header(request.identity(), fitting.to_json())
     return Plan(experiment, header, builder, factory)
 
 
@@ -305,6 +310,10 @@ def combine_results(
     fitting = as_factory(
         factory or from_json(plan._header.factory), has_data=True
     )
+    if precision := plan._header.identity.get("precision"):
+        errors = fit_errors(measured, fitting)
+        missed = shortfall(precision, measured.experiment.shots, errors)
+        measured.experiment = with_warnings(measured.experiment, missed)
     result = result_of(Analysis(measured, fitting))
     return cast(_Outcome, fill(factory or plan._factory, result))
 

@@ -14,10 +14,13 @@ import numpy as np
 from mitiq import QPROGRAM, Executor
 
 from .circuits.observables import refuse_list
+from .data.alerts import warn
 from .data.estimates import Expectation
 from .execution.calling import Caller, ExecutorLike
+from .execution.results import AnyResults
 from .inference.summary import mean_purities, measured_total
 from .mitigation import measure
+from .planning.precision import Errors
 from .planning.request import (
     Measuring,
     ObservableLike,
@@ -34,6 +37,7 @@ DEFAULTS = Measuring(
     twirl=True,
     readout="auto",
     shots=None,
+    precision=None,
     max_circuits=None,
     seed=None,
 )
@@ -58,6 +62,7 @@ class PurityExecutor(Executor):
         twirl: bool = True,
         readout: ReadoutChoice = "auto",
         shots: int | None = None,
+        precision: float | None = None,
         max_circuits: int | None = None,
         seed: Seed = None,
     ) -> None:
@@ -95,8 +100,12 @@ class PurityExecutor(Executor):
         options.update({"seed": self._rng, "shots": shots or options["shots"]})
         request = make_request(circuit, observable, **options)
         refuse_list(request.observable, "A PurityExecutor")
-        with measure(request, self._inner, resumable=False) as measured:
+        with measure(
+            request, self._inner, errors=_value_errors, resumable=False
+        ) as measured:
             cones = measured.by_cone()
+        for warning in measured.experiment.warnings:
+            warn(warning)
         value, stderr = measured_total(cones, 0)
         result = Expectation(value + measured.constant())
         result.stderr = stderr
@@ -104,6 +113,12 @@ class PurityExecutor(Executor):
         result.purity = float(purities[0])
         result.purity_stderr = float(errors[0])
         return result
+
+
+def _value_errors(measured: AnyResults) -> list[Errors]:
+    """Returns the error of the value, all of which is from sampling."""
+    _, error = measured_total(measured.by_cone(), 0)
+    return [Errors(error, error)]
 
 
 def unwrap_executor(

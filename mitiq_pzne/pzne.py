@@ -25,6 +25,7 @@ from .execution.pace import Progress
 from .execution.results import AnyResults
 from .from_mitiq import as_factory, fill, from_json
 from .mitigation import measure, mitigate, request_for
+from .planning.precision import Errors
 from .planning.request import (
     LightConeChoice,
     ObservableLike,
@@ -85,6 +86,7 @@ def run_pzne(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    precision: float | None = None,
     max_circuits: int | None = None,
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
@@ -121,6 +123,10 @@ def run_pzne(
         shots: The most to ask for in the call, calibration included. Parts of
             it reach the executor as a ``shots`` keyword. Without it, the
             executor's own shot count holds for every circuit.
+        precision: The standard error to aim for. A small trial finds the shots
+            that this needs, and a second run spends them, within ``shots`` if
+            that is given. If the model's own error is larger, the run stops
+            near that, and warns.
         max_circuits: The most circuits to give the executor in the whole call.
             The plan gives up its extras first. A cap that is too low is
             refused before any call, with the least that would do.
@@ -183,6 +189,7 @@ def execute_with_pzne(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    precision: float | None = None,
     max_circuits: int | None = None,
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
@@ -281,6 +288,7 @@ def estimate_purity(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    precision: float | None = None,
     max_circuits: int | None = None,
     seed: Seed = None,
     journal: PathLike | None = None,
@@ -299,11 +307,18 @@ def estimate_purity(
         make_request(circuit, None, **options),
         executor,
         purity_only=True,
+        errors=_purity_errors,
         journal=journal,
         pool=pool,
         progress=progress,
     ) as measured:
         return _purity(measured)
+
+
+def _purity_errors(measured: AnyResults) -> list[Errors]:
+    """Returns the error of the purity, all of which is from sampling."""
+    error = float(measured.by_cone()[0].data.purity_errors[0])
+    return [Errors(error, error)]
 
 
 def _purity(measured: AnyResults) -> PurityEstimate:

@@ -21,7 +21,7 @@ def run_identity(request: Request, device: AnyDevice | None) -> Record:
         "simulator": settings and content_digest(settings),
     }
     if device is not None and (options := device.options()) is not None:
-        if request.shots or request.shot_list:
+        if request.shots or request.shot_list or request.precision:
             options.pop("shots", None)  # Those of the call are used.
         identity["options"] = options
     return identity

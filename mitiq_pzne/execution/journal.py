@@ -20,6 +20,7 @@ from ..circuits.identity import content_digest
 from ..data.common import Record
 from ..planning.builder import Builder
 from ..planning.experiment import Experiment
+from ..planning.precision import Stage
 from ..planning.request import Request
 from . import old_formats, storage
 from .calling import Caller
@@ -108,7 +109,7 @@ class Journal:
     def _has_mended_options(self) -> bool:
         """Tells whether no job was made, and only device options changed."""
         contents = self.contents
-        if contents.header is None or contents.results or contents.unmatched:
+        if contents.header is None or contents.has_results:
             return False
         saved, records = contents.header.identity, contents.job_records
         return (
@@ -160,9 +161,12 @@ class Journal:
                 " `journal` keeps a file for each experiment."
             )
 
-    def set_experiment(self, builder: Builder, experiment: Experiment) -> None:
-        """Records the tasks of every round so far, before they are run."""
+    def set_experiment(
+        self, builder: Builder, experiment: Experiment, stage: Stage | None
+    ) -> None:
+        """Records the tasks of a stage's rounds so far, before they run."""
         contents, file = self.contents, self._file
+        contents.enter(stage)
         if file is not None and not contents.fits_unmatched(experiment):
             self._is_own = False
             raise ValueError(
@@ -266,7 +270,9 @@ class Journal:
     def _rescue(self, error: BaseException) -> None:
         """Makes sure that every result is kept, and tells the error where."""
         contents, file = self.contents, self._file
-        is_paid = contents.results or contents.job_records or self._rejected
+        is_paid = (
+            contents.has_results or contents.job_records or self._rejected
+        )
         if not (self._is_own and is_paid):
             return
         if file is not None and file.failure is None:

@@ -21,6 +21,7 @@ from ..data.common import Record
 from ..data.samples import Samples
 from ..data.tasks import NO_SCALE, Task
 from ..planning.experiment import Experiment
+from ..planning.precision import Stage
 from .kinds import kind_for
 from .results import AnyResults
 
@@ -78,6 +79,8 @@ class Contents:
         header: Its first line.
         experiment: The tasks of every round so far.
         scaling: The digest of the folded circuits.
+        stage: The experiment's budget, in a run that aims at a precision. The
+            results of its earlier stages stay in the file, but not here.
         results: The results so far, by the index of their task.
         job_records: The latest record of each task that was sent to a queue.
         unmatched: The lines of tasks that no experiment lists, by line number.
@@ -87,9 +90,16 @@ class Contents:
     header: Header | None = None
     experiment: Experiment | None = None
     scaling: str | None = None
+    stage: Stage | None = None
     results: dict[int, object] = field(default_factory=dict)
     job_records: dict[int, Record] = field(default_factory=dict)
     unmatched: dict[int, Record] = field(default_factory=dict)
+
+    @property
+    def has_results(self) -> bool:
+        """Whether any circuit has been run, in this stage or an earlier."""
+        is_later = self.stage is not None and self.stage.number > 0
+        return bool(self.results or self.unmatched) or is_later
 
     def ordered_results(self) -> list[object]:
         """Lists the result of each task. None may be missing."""
@@ -99,12 +109,26 @@ class Contents:
         """Readies all results for estimation, adding warnings of the call."""
         assert self.experiment is not None
         experiment = with_warnings(self.experiment, warnings)
+        if stage := self.stage:
+            experiment = replace(
+                experiment,
+                probes=experiment.probes + stage.earlier_circuits,
+                probe_shots=experiment.probe_shots + stage.earlier_shots,
+            )
         return kind_for(experiment)(experiment, self.ordered_results())
 
     def experiment_record(self) -> Record:
         """Returns the line that lists the tasks."""
         assert self.experiment is not None
-        return {"design": self.experiment.to_json(), "scaling": self.scaling}
+        record = {"design": self.experiment.to_json(), "scaling": self.scaling}
+        return record | ({"stage": self.stage._asdict()} if self.stage else {})
+
+    def enter(self, stage: Stage | None) -> None:
+        """Sets the stage, and forgets the one before if it is a new one."""
+        if stage and stage.number > (self.stage.number if self.stage else 0):
+            self.experiment = None
+            self.results, self.job_records, self.unmatched = {}, {}, {}
+        self.stage = stage
 
     def task_record(self, index: int, body: Record) -> Record:
         """Returns a line about one task, with its checksum."""
@@ -146,6 +170,7 @@ class Contents:
             return False
         if "design" in record:
             experiment = Experiment.from_json(record["design"])
+            self.enter(Stage(**record["stage"]) if "stage" in record else None)
             if self.experiment and not _extends(experiment, self.experiment):
                 return False
             self.experiment, self.scaling = experiment, record["scaling"]

@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property, partial
+from numbers import Real
 from types import FunctionType
 from typing import Literal, Protocol, TypeAlias, TypedDict, cast
 
@@ -84,6 +85,7 @@ class Request:
         wants_state_purity: Whether "auto" must measure the state's own purity
             in earnest, wherever it can.
         warnings: Those that were raised while the arguments were read.
+        precision: The standard error to aim for. See ``precision.py``.
         max_circuits: The most circuits that the executor may be given.
     """
 
@@ -106,6 +108,7 @@ class Request:
     scales_are_open: bool = False
     wants_state_purity: bool = True
     warnings: tuple[str, ...] = ()
+    precision: float | None = None
     max_circuits: int | None = None
 
     @property
@@ -161,7 +164,10 @@ class Request:
         scaling: object = self.scale_noise
         if not isinstance(scaling, FunctionType | partial | None):
             scaling = type(scaling)  # an object's state may change with use
-        optional = {"max_circuits": self.max_circuits}
+        optional = {
+            "precision": self.precision,
+            "max_circuits": self.max_circuits,
+        }
         return {
             "circuit": circuit_digest(self.circuit),
             "scale_noise": content_digest(scaling),
@@ -237,6 +243,7 @@ class Measuring(TypedDict, total=False):
     twirl: bool
     readout: ReadoutChoice
     shots: int | None
+    precision: float | None
     max_circuits: int | None
     seed: Seed
 
@@ -270,6 +277,7 @@ def make_request(
     twirl: bool = True,
     readout: ReadoutChoice = "auto",
     shots: int | None = None,
+    precision: float | None = None,
     max_circuits: int | None = None,
     seed: Seed = None,
     light_cone: LightConeChoice = "auto",
@@ -318,6 +326,7 @@ def make_request(
         seed=None if seed is None else int(seed),
         light_cone=light_cone or False,
         warnings=tuple(raised),
+        precision=precision and float(precision),
         max_circuits=max_circuits and int(max_circuits),
     )
     if request.estimator and request.estimator.echoes and not request.can_echo:
@@ -334,6 +343,15 @@ def check_options(options: Measuring) -> None:
     """Checks the arguments that need no circuit."""
     _estimator(options["purity"])
     check_count("max_circuits", options["max_circuits"], 1)
+    precision: object = options["precision"]
+    is_number = isinstance(precision, Real) and not isinstance(precision, bool)
+    if precision is not None and not (
+        is_number and 0 < cast(float, precision) < np.inf
+    ):
+        raise ValueError(
+            "`precision` must be a standard error above 0, such as 0.01, not"
+            f" {precision!r}."
+        )
     twirl, seed = options["twirl"], options["seed"]
     shots: object = options["shots"]
     if not isinstance(twirl, bool | np.bool_):
