@@ -157,7 +157,7 @@ def _cirq_calls(rng: np.random.Generator) -> Iterator[_Call]:
     a, b, *_ = qubits = cirq.LineQubit.range(6)
     zero = np.diag([1, 0j])
     yield _float_call(
-        "survival, 1 qubit, float", _mirror(1, 25, rng), zero, 0.005
+        "survival, 1 qubit, float", _mirror(1, 8, rng), zero, 0.01
     )
 
     ansatz = cirq.Circuit(
@@ -186,8 +186,8 @@ def _cirq_calls(rng: np.random.Generator) -> Iterator[_Call]:
     )
     yield _float_call("MaxCut, 4 qubits, float", qaoa, cut.matrix(), 0.01)
 
-    flip, circuit = 0.05, _mirror(2, 30, rng)
-    sample = _sampler([cirq.depolarize(0.002)], flip, 1000, draw_seed(rng))
+    flip, circuit = 0.05, _mirror(2, 4, rng)
+    sample = _sampler([cirq.depolarize(0.01)], flip, 1000, draw_seed(rng))
     inverse = rem.generate_inverse_confusion_matrix(2, flip, flip)
     corrected = rem.mitigate_executor(sample, inverse_confusion_matrix=inverse)
     total = Observable(PauliString("ZI"), PauliString("IZ"))
