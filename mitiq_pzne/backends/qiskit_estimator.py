@@ -19,7 +19,7 @@ from ..data.common import Array
 from ..data.extras import require
 from ..data.limits import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Cost, Limits
 from ..data.paulis import PauliSum, PauliSums, commuting_groups
-from ..data.projectors import MOST_EXPANDED, projected
+from ..data.projectors import MAX_EXPANDED, projected
 from ..execution.device import JobRecords
 from ..execution.numbers import Calibrated
 from ..execution.qiskit_estimator import Estimator, EstimatorExecutor
@@ -354,7 +354,8 @@ def _checked_observable(request: Request) -> PauliSum:
     if not isinstance(request.circuit, qiskit.QuantumCircuit):
         raise TypeError(
             "An Estimator runs Qiskit circuits, not a"
-            f" {type(request.circuit).__name__}."
+            f" {type(request.circuit).__name__}. Convert it with"
+            " `mitiq.interface.convert_from_mitiq` first."
         )
     if (paulis := request.observable) is None:
         raise ValueError(
@@ -372,7 +373,7 @@ def _checked_observable(request: Request) -> PauliSum:
     if isinstance(paulis, PauliSums) or any(map(projected, paulis.terms)):
         raise ValueError(
             "A list of observables, or a projector on more than"
-            f" {MOST_EXPANDED} qubits, needs the bitstrings, which an"
+            f" {MAX_EXPANDED} qubits, needs the bitstrings, which an"
             " Estimator does not return. Pass QiskitExecutor(sampler)."
         )
     return paulis

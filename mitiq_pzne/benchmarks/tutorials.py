@@ -197,7 +197,7 @@ def _cirq_calls(rng: np.random.Generator) -> Iterator[_Call]:
 
     ghz = cirq.Circuit(cirq.H(a), [cirq.CNOT(a, q) for q in qubits[1:]])
     decoupled = ddd.insert_ddd_sequences(ghz, ddd.rules.yy)
-    drift = [cirq.rz(0.02), cirq.bit_flip(0.005)]
+    drift: list[cirq.Gate] = [cirq.rz(0.02), cirq.bit_flip(0.005)]
     sample = _sampler(drift, 0, 1000, draw_seed(rng))
     options = options | {"observable": Observable(PauliString("X" * 6))}
     yield _Call(

@@ -275,7 +275,7 @@ class PurityRange:
     def span(self) -> float:
         return self.p0 - self.p_inf
 
-    def contrast(self, purities: Real) -> Real:
+    def normalized(self, purities: Real) -> Real:
         """Returns the normalized purity (p − p∞)/(p₀ − p∞).
 
         It falls from 1 to 0, and is the mean square Pauli eigenvalue of Eq.
@@ -283,9 +283,9 @@ class PurityRange:
         """
         return (purities - self.p_inf) / self.span
 
-    def purity(self, contrast: Real) -> Real:
+    def purity(self, normalized: Real) -> Real:
         """Returns the purity that has this normalized purity."""
-        return self.p_inf + self.span * contrast
+        return self.p_inf + self.span * normalized
 
 
 @dataclass(frozen=True, eq=False)

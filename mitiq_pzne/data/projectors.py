@@ -12,7 +12,7 @@ alike.
 from .paulis import AXIS, EIGENVALUE, Term
 
 # Up to this many projected qubits give at most 64 Pauli strings.
-MOST_EXPANDED = 6
+MAX_EXPANDED = 6
 
 
 def projected(term: Term) -> int:
@@ -34,7 +34,7 @@ def expand(product: Term) -> list[tuple[Term, float]]:
     """
     if not (count := projected(product)):
         return [(product, 1.0)]
-    if count > MOST_EXPANDED:
+    if count > MAX_EXPANDED:
         return [(product, 1.0), ((), asymptote(product))]
     summands: list[tuple[Term, float]] = [((), 0.5**count)]
     for qubit, letter in product:

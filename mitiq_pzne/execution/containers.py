@@ -18,13 +18,14 @@ import numpy as np
 from mitiq import MeasurementResult
 from numpy.typing import NDArray
 
+from ..data.common import SINGLE_PRECISION
 from ..data.samples import Samples
 
 if TYPE_CHECKING:
     from qiskit.primitives import BitArray, DataBin, PubResult
     from qiskit.result import Result
 
-_ROUNDING = 1e-5  # of a sum to 1, in single precision
+_ROUNDING = 100 * SINGLE_PRECISION  # of a sum to 1
 _PROBABILITIES = (
     "probabilities or quasi-probabilities, which do not say how many shots"
     " were taken, as the error bar needs. Return the raw counts, or compute"

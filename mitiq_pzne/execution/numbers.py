@@ -230,8 +230,8 @@ def _why_not_purities(cone: ConeData, span: PurityRange) -> str | None:
     if purities[1] - purities[0] > margins[:2].sum() + _SLACK:
         return "rises with the noise"
     # The steepest fall that the errors allow gives the highest start.
-    high = span.contrast(purities + margins)[0]
-    low = span.contrast(purities - margins)[1]
+    high = span.normalized(purities + margins)[0]
+    low = span.normalized(purities - margins)[1]
     if high > 0 and low > _SLOW_FALL * high:
         start = high * (high / low) ** (scales[0] / (scales[1] - scales[0]))
         if start < _MIN_START:

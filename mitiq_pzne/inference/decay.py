@@ -87,7 +87,7 @@ class DecayModel:
         self._steps = pairs.mean(axis=1) - 1
         self._gaps = np.ptp(pairs, axis=1)
         self._span = purity_range.span
-        self._m = purity_range.contrast(data.purities)
+        self._m = purity_range.normalized(data.purities)
         self._measured = data.purity_covariance / self._span**2
         self._spread = _expected_spread(data, purity_range)
 

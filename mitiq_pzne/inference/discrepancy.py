@@ -70,7 +70,7 @@ def check_fit(
     sigmas = float(-ndtri(_FALSE_ALARM / (terms * (len(scales) - 1))))
     low = int(scales.argmin())
     first = data.values[:, low]
-    m = purity_range.contrast(data.purities[low])
+    m = purity_range.normalized(data.purities[low])
     shrinkage = np.sqrt(np.clip(m, _LEAST_PURITY, 1))
     size = data.bound or max(1.0, abs(data.values).max() / shrinkage)
     shrinkage = shrinkage**data.rates

@@ -125,7 +125,7 @@ class PowerFitter(Fitter):
             * data.purity_errors[used]
             / (measured[used] - purity_range.p_inf)
         )
-        shrinkage = np.sqrt(purity_range.contrast(measured[low]))
+        shrinkage = np.sqrt(purity_range.normalized(measured[low]))
         purified = abs(data.values[:, low]) / shrinkage
         limit = _RUNAWAY_FACTOR * purified + _RUNAWAY_MARGIN
         diverged = (abs(outputs[:, 0]) > limit).any()

@@ -112,9 +112,9 @@ def positive_purity(
         purities: The purities, of which ``propagate`` may have moved one.
         measured: The purities as they were measured.
     """
-    least = purity_range.contrast(measured) * _LEAST_SHARE
+    least = purity_range.normalized(measured) * _LEAST_SHARE
     least = np.maximum(least, _LEAST_PURITY)
-    return np.maximum(purity_range.contrast(purities), least)
+    return np.maximum(purity_range.normalized(purities), least)
 
 
 def noise_from_purity(m: Array, scales: Array) -> tuple[Array, float]:

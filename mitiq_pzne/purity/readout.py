@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from ..data.common import Array
+from ..data.common import Array, Numbers
 from ..data.samples import Samples
 
 # Below this F₀ + F₁ − 1, a correction only amplifies noise.
@@ -137,7 +137,7 @@ def corrected_probabilities(
         )
     observed = np.zeros(2**samples.width)
     observed[[int(key, 2) for key in counts]] = list(counts.values())
-    blocks = [confusion_matrix(pair) for pair in pairs]
+    blocks: list[Numbers] = list(map(confusion_matrix, pairs))
     # For p that sum to 1, R·p − q is (R − q·1ᵀ)·p. That is homogeneous in p,
     # so one non-negative fit with a row for the sum finds its direction.
     system = reduce(np.kron, blocks) - observed[:, None] / samples.shots

@@ -192,14 +192,14 @@ def _purity_warnings(
 def _is_at_floor(data: Estimates, scale: int, span: PurityRange) -> bool:
     """Says whether the purity at one scale may be that of endless noise."""
     error = data.purity_errors[scale] / span.span
-    normalized = span.contrast(data.purities[scale])
+    normalized = span.normalized(data.purities[scale])
     return bool(normalized < _CLEAR * error + _PURITY_ROUNDING)
 
 
 def _stays_mixed(data: Estimates, scales: Array, span: PurityRange) -> bool:
     """Says whether a purity shows noise, and surely does not fall with it."""
     ends = [int(scales.argmin()), int(scales.argmax())]
-    first, last = span.contrast(data.purities[ends])
+    first, last = span.normalized(data.purities[ends])
     covariance = data.purity_covariance[np.ix_(ends, ends)] / span.span**2
     min_loss = _SURELY_MIXED * np.sqrt(covariance[0, 0]) + _PURITY_ROUNDING
     if _is_at_floor(data, ends[0], span) or 1 - first <= min_loss:

@@ -7,9 +7,9 @@ Each service makes a ``Chip``. The executor checks every circuit with it before
 any task is sent.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 
+from ...data.alerts import warn
 from .gates import Statement
 from .program import Program
 
@@ -86,10 +86,9 @@ class Chip:
         """Adapts one gate to this chip, or raises ValueError."""
         if gate.name == "delay" and (not self.delays or gate.value is None):
             why = "no delay in units of dt" if self.delays else "no delays"
-            warnings.warn(
+            warn(
                 f"{self.name} takes {why}, so they are left out: the ideal"
-                " value is the same, but the qubits idle less.",
-                stacklevel=1,
+                " value is the same, but the qubits idle less."
             )
             return Statement("rz", gate.qubits, 0.0)
         if gate.name in ("barrier", "delay"):

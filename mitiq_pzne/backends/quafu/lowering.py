@@ -103,7 +103,8 @@ def lower(circuit: QPROGRAM, layout: Layout) -> Program:
     else:
         raise TypeError(
             "Quafu runs Cirq and Qiskit circuits, not"
-            f" {type(circuit).__name__}"
+            f" {type(circuit).__name__}. Convert it with"
+            " `mitiq.interface.convert_to_mitiq` first."
         )
     gates: list[Statement] = []
     columns: dict[int, float] = {}
@@ -113,7 +114,8 @@ def lower(circuit: QPROGRAM, layout: Layout) -> Program:
         ):
             raise ValueError(
                 "Quafu measures each qubit once, at the end, but this circuit"
-                " uses a qubit again after measuring it"
+                " uses a qubit again after measuring it. Move its measurement"
+                " to the end."
             )
         if step.name == "measure":
             columns[step.qubits[0]] = step.value or 0
@@ -126,7 +128,8 @@ def lower(circuit: QPROGRAM, layout: Layout) -> Program:
         )
     if len(set(columns.values())) < len(columns):
         raise ValueError(
-            "The circuit measures two qubits into one classical bit"
+            "The circuit measures two qubits into one classical bit. Give each"
+            " its own."
         )
     # A server may take a qubit with no gate for one that is not in the task.
     busy = {q for gate in gates if gate.name != "barrier" for q in gate.qubits}
