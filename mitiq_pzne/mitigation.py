@@ -18,7 +18,6 @@ from mitiq import QPROGRAM
 from .circuits.frontend import ScaleNoise
 from .data.alerts import recording
 from .data.common import Record
-from .data.paulis import PauliSums
 from .execution.calling import Caller, ExecutorLike
 from .execution.detection import plan_first_round
 from .execution.journal import Journal, PathLike
@@ -292,13 +291,8 @@ def request_for(
 
 def fit_errors(measured: AnyResults, factory: FitOwner) -> list[Errors]:
     """Fits results, and splits the standard error of each observable."""
-    analysis = Analysis(measured, factory)
-    if isinstance(analysis.whole, PauliSums):
-        summaries = list(map(analysis.shared_fit().of, analysis.whole.members))
-    else:
-        summaries = [analysis.fit()]
     found = []
-    for summary in summaries:
+    for *_, summary in Analysis(measured, factory).summaries():
         sampling = ErrorSum()
         for cone, fit in zip(summary.cones, summary.fits):
             data, weights = cone.data, cone.coefficients
