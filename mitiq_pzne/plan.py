@@ -133,8 +133,8 @@ class Plan(Sequence[Native], Generic[_Outcome]):
     def roles(self) -> tuple[str, ...]:
         """What each circuit is for.
 
-        "value" and "purity" run the scaled circuit, and "echo" runs it after
-        its inverse. "readout", "reference" and
+        "value" and "purity" run the scaled circuit, "echo" runs it after its
+        inverse, and "twin" at Clifford angles. "readout", "reference" and
         "order" calibrate the readout, the replica test and the bit order.
         """
         return tuple(task.role for task in self._experiment.tasks)

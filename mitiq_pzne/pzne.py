@@ -114,9 +114,10 @@ def run_pzne(
             and is left holding plain ZNE on the same data.
         scale_noise: Scales the noise of a circuit, as in Mitiq.
         num_to_average: Multiplies the number of instances of each circuit.
-        purity: "auto", "echo", "tomography", "shadow", "replica", "exact", or
-            an estimator from ``mitiq_pzne.purity``. "auto" never picks
-            "replica".
+        purity: "auto", "twins", "echo", "tomography", "shadow", "replica",
+            "exact", or an estimator from ``mitiq_pzne.purity``. For counts,
+            "auto" takes tomography where that is cheap, then twins where the
+            circuit allows them, and else the echo.
         twirl: Whether to Pauli-twirl the two-qubit gates, after folding.
         readout: "auto" calibrates each qubit within the budget. Or pass the
             fidelities (F0, F1) of each qubit, or ``None`` for no correction.

@@ -131,7 +131,9 @@ class EstimatorDevice(PrimitiveDevice[float]):
 
     def take_request(self, request: Request) -> Request:
         """Takes the observable, and gives IBM's Estimator a default total."""
-        request = replace(request, observable=None)
+        request = replace(
+            request, observable=None, executors_observable=request.observable
+        )
         is_named = request.shots or request.shot_list or self._named_shots()
         if is_named or not is_ibms(self._estimator):
             return request
@@ -363,7 +365,7 @@ def _checked_observable(request: Request) -> PauliSum:
             " pass QiskitExecutor(sampler)."
         )
     if request.fidelities or (
-        request.estimator and not request.estimator.echoes
+        request.estimator and not request.estimator.follows_terms
     ):
         raise ValueError(
             "`purity` and `readout` apply to bitstrings, which an"

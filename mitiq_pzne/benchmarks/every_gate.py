@@ -17,7 +17,7 @@ from ..data.paulis import LETTERS
 from ..planning.request import Request
 from .channels import Noise, numbers
 from .engines import PathsOrVectors, PauliVectors
-from .frames import FrameDevice, Step, _Placed, damping, ideal_steps
+from .frames import FrameDevice, Step, PlacedGate, damping, ideal_steps
 
 _ONE_QUBIT_SHARE = 0.1  # of the noise of a two-qubit gate
 _QUALITY = (0.5, 1.5)  # qubits and couplings differ by these factors
@@ -77,5 +77,5 @@ class EveryGateDevice(FrameDevice):
         self._factors = {q: np.exp(-rate * d) for q, d in self._decays.items()}
         self._engines.clear()
 
-    def _steps(self, gates: Sequence[_Placed], swing: float) -> list[Step]:
+    def _steps(self, gates: Sequence[PlacedGate], swing: float) -> list[Step]:
         return [Step(q, gate.transfer, self._factors[q]) for gate, q in gates]

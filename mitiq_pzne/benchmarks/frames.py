@@ -93,7 +93,7 @@ def _gate(gate: cirq.Gate, inverse: bool) -> _Gate:
     return _Gate(gate)
 
 
-_Placed = tuple[_Gate, tuple[int, ...]]
+PlacedGate = tuple[_Gate, tuple[int, ...]]
 
 
 class FrameDevice(Device):
@@ -118,8 +118,8 @@ class FrameDevice(Device):
         super().__init__()
         self._noise, self._width, self._rng = noise, width, rng
         self._make_engine = engine
-        self._engines: dict[tuple[float, tuple[_Placed, ...]], Engine] = {}
-        self._moments: dict[int, tuple[cirq.Moment, list[_Placed]]] = {}
+        self._engines: dict[tuple[float, tuple[PlacedGate, ...]], Engine] = {}
+        self._moments: dict[int, tuple[cirq.Moment, list[PlacedGate]]] = {}
 
     def stream(
         self,
@@ -152,7 +152,7 @@ class FrameDevice(Device):
         engine = self._engines[key]
         return engine.probabilities(first @ GROUND, measured, readers)
 
-    def _placed(self, moment: cirq.Moment) -> list[_Placed]:
+    def _placed(self, moment: cirq.Moment) -> list[PlacedGate]:
         if id(moment) not in self._moments:
             placed = [
                 (_gate(op.gate, is_inverse(op.gate)), numbers(op.qubits))
@@ -162,11 +162,11 @@ class FrameDevice(Device):
             self._moments[id(moment)] = moment, placed
         return self._moments[id(moment)][1]
 
-    def _untwirled(self, circuit: cirq.Circuit) -> list[_Placed]:
+    def _untwirled(self, circuit: cirq.Circuit) -> list[PlacedGate]:
         """Lists the gates, with each Pauli moved as early as it can go."""
         paulis = [_gate(pauli, False) for pauli in _PAULIS]
         frame = [0] * self._width
-        kept: list[_Placed] = []
+        kept: list[PlacedGate] = []
         for moment in circuit.moments[-2::-1]:
             for placed in self._placed(moment):
                 gate, qubits = placed
@@ -185,8 +185,8 @@ class FrameDevice(Device):
         return kept[::-1]
 
     def _strip(
-        self, gates: list[_Placed], swing: float, from_end: bool
-    ) -> tuple[Array, list[_Placed]]:
+        self, gates: list[PlacedGate], swing: float, from_end: bool
+    ) -> tuple[Array, list[PlacedGate]]:
         """Takes off each qubit's gates up to its first two-qubit gate.
 
         Returns:
@@ -206,7 +206,7 @@ class FrameDevice(Device):
             edges[qubits] = end @ matrix if from_end else matrix @ end
         return edges, rest
 
-    def _steps(self, gates: Sequence[_Placed], swing: float) -> list[Step]:
+    def _steps(self, gates: Sequence[PlacedGate], swing: float) -> list[Step]:
         """Pairs each gate with the noise that follows it."""
         noise = self._noise
         which = iter(

@@ -9,15 +9,15 @@ circuit, so a gate is only ever replaced by the same gate at other angles.
 
 import itertools
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 
 import cirq
 import numpy as np
 from scipy.optimize import nnls
 
 from ..data.common import Array, Integers, Matrix
-from ..data.paulis import pauli_matrices
-from .frontend import CACHED_GATES, Native, Op
+from ..data.paulis import pauli_transfer_matrix
+from .frontend import Native, Op, cached_by_matrix
 
 # An angle or an amplitude is rounding if it is smaller. That allows for
 # angles that have been through a text file.
@@ -65,19 +65,10 @@ def nearest_clifford(rotation: Array) -> Integers:
 PRODUCTS = nearest_clifford(CLIFFORDS[:, None] @ CLIFFORDS)
 
 
+@cached_by_matrix
 def transfer_matrix(unitary: Matrix) -> Array:
     """Computes R, such that U†·P·U is the sum of R[P, Q]·Q over Paulis Q."""
-    return _transfer_matrix(np.asarray(unitary, complex).tobytes())
-
-
-@lru_cache(maxsize=CACHED_GATES)
-def _transfer_matrix(matrix: bytes) -> Array:
-    flat = np.frombuffer(matrix, complex)
-    size = round(len(flat) ** 0.5)
-    unitary = flat.reshape(size, size)
-    paulis = pauli_matrices(size.bit_length() - 1)
-    images = unitary.conj().T @ paulis @ unitary
-    return np.asarray(np.einsum("pij,qji->pq", images, paulis).real / size)
+    return pauli_transfer_matrix([unitary])
 
 
 def is_clifford(transfer: Array) -> bool:

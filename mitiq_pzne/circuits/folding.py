@@ -67,10 +67,11 @@ def _is_folded(
     if not isinstance(scale_noise, partial):
         return [True] * len(ops)
     keys = [frontend.folding_key(op) for op in ops]
-    folded = {
-        key: len(frontend.scale([[op]], scale_noise, _ONE_FOLD)) > 1
-        for key, op in dict(zip(keys, ops)).items()
-    }
+    folded = frontend.is_folded.setdefault(scale_noise, {})
+    for key, op in zip(keys, ops):
+        if key not in folded:
+            scaled = frontend.scale([[op]], scale_noise, _ONE_FOLD)
+            folded[key] = len(scaled) > 1
     return [folded[key] for key in keys]
 
 

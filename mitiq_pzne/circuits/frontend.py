@@ -103,6 +103,8 @@ class Frontend(ABC):
 
     def __init__(self, open_composites: bool) -> None:
         self.open_composites = open_composites
+        # For ``folding.py``: whether a function folds each ``folding_key``.
+        self.is_folded: dict[ScaleNoise, dict[Hashable, bool]] = {}
         self._inverses: dict[int, tuple[Op, list[Op]]] = {}
         self._adopted: dict[Hashable, list[Op]] = {}
 

@@ -55,20 +55,13 @@ def scaled_variants(
     if not any(layers):
         return [layers]
     function = unwrap(scale_noise)
-    seeded = _takes_seed(scale_noise)
-
     size = sum(map(len, layers)) * factor
     # Mitiq itself refuses a factor below 1.
     is_long = size > _LONG and factor >= 1 and frontend.open_composites
 
     def draw() -> Layers:
         seed = draw_seed(rng)
-        if is_long and function in FOLDINGS:
-            stream = np.random.default_rng(seed)
-            return fold(frontend, layers, scale_noise, factor, stream)
-        scale = partial(scale_noise, seed=seed) if seeded else scale_noise
-        with _global_seed(seed):
-            return frontend.scale(layers, scale, factor)
+        return _scaled(frontend, layers, scale_noise, factor, seed, is_long)
 
     variants = [draw()]
     whole = function is fold_gates_at_random and factor % 2 == 1
@@ -79,6 +72,44 @@ def scaled_variants(
     if all(variant == variants[0] for variant in variants):
         return variants[:1]
     return variants + [draw() for _ in range(most - len(variants))]
+
+
+def scaled_twin(
+    frontend: Frontend,
+    layers: Layers,
+    scale_noise: ScaleNoise,
+    factor: float,
+    rng: np.random.Generator,
+    variant: int,
+) -> Layers:
+    """Folds a twin as ``scaled_variants`` folded one variant of its circuit.
+
+    ``rng`` must be a new copy of the generator which that was given.
+    """
+    if not any(layers):
+        return layers
+    seed = [draw_seed(rng) for _ in range(variant + 1)][-1]
+    # At odd scales our own folding gives Mitiq's layers, and much sooner.
+    is_quick = sum(map(len, layers)) * factor > _LONG or factor % 2 == 1
+    return _scaled(frontend, layers, scale_noise, factor, seed, is_quick)
+
+
+def _scaled(
+    frontend: Frontend,
+    layers: Layers,
+    scale_noise: ScaleNoise,
+    factor: float,
+    seed: int,
+    is_quick: bool,
+) -> Layers:
+    """Scales once. If ``is_quick``, our own folding stands in for Mitiq's."""
+    if is_quick and unwrap(scale_noise) in FOLDINGS:
+        rng = np.random.default_rng(seed)
+        return fold(frontend, layers, scale_noise, factor, rng)
+    if _takes_seed(scale_noise):
+        scale_noise = partial(scale_noise, seed=seed)
+    with _global_seed(seed):
+        return frontend.scale(layers, scale_noise, factor)
 
 
 def obtained_scales(

@@ -11,7 +11,7 @@ from enum import IntEnum
 from typing import Literal, NamedTuple
 
 Role = Literal[
-    "value", "purity", "echo", "readout", "reference", "order", "pilot"
+    "value", "purity", "echo", "twin", "readout", "reference", "order", "pilot"
 ]
 NO_SCALE = -1  # of a task that does not run the scaled circuit
 # How often the witness runs each of its gates. An odd number, so that a gate
@@ -23,7 +23,8 @@ class Task(NamedTuple):
     """One circuit of a plan.
 
     Attributes:
-        role: What it is for. "value", "purity" and "echo" measure those.
+        role: What it is for. "value", "purity" and "echo" measure those,
+            and a "twin" runs a Clifford twin of the circuit.
             "readout", "reference" and "order" calibrate the readout, an
             estimator's own gates and the bit order. A "pilot" only informs the
             next round.

@@ -139,7 +139,7 @@ class Counts(Results[Samples]):
         echoes = [
             self._echo_shots(task, samples)
             for task, samples in self._runs[cone.block]
-            if task.role == "echo"
+            if task.role in ("echo", "twin")
         ]
         runs = Counted(tables, readout, cone, self._on_cone(cone), echoes)
         estimator = self.experiment.estimator
@@ -160,7 +160,7 @@ class Counts(Results[Samples]):
             by_width: dict[int, list[tuple[Task, Samples]]] = {}
             for task, samples in self._runs[block]:
                 # A pilot decides the later shots, so reuse would be biased.
-                if task.role not in ("readout", "order", "pilot", "echo"):
+                if task.role in ("value", "purity", "reference"):
                     run = task, self._ordered(samples)
                     by_width.setdefault(samples.width, []).append(run)
             tables = {

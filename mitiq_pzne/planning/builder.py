@@ -14,10 +14,18 @@ from typing import NamedTuple
 import numpy as np
 from mitiq.zne.scaling import insert_id_layers
 
-from ..circuits.frontend import Frame, Layers, Native, is_mitiq_folding, unwrap
+from ..circuits.frontend import (
+    Frame,
+    Layers,
+    Native,
+    Op,
+    is_mitiq_folding,
+    unwrap,
+)
 from ..circuits.mirroring import last_layers, mirrored
 from ..circuits.paths import predict_paths
-from ..circuits.scaling import obtained_scales, scaled_variants
+from ..circuits.scaling import obtained_scales, scaled_twin, scaled_variants
+from ..circuits.twins import twin_layers
 from ..circuits.twirling import Template
 from ..circuits.witness import witness
 from ..data.paulis import PauliSum
@@ -56,6 +64,7 @@ class ScaledBlock:
         self._request, self._frontend = request, request.frontend
         self._layers, self._measured = layers, measured
         self._templates: dict[Hashable, Template] = {}
+        self._number, self._twin_ops = number, dict[tuple[int, str], Op]()
         self.replaced, self.dressed = set[str](), set[str]()
         self.variants = [[layers]]
         if (scale_noise := request.scale_noise) is not None:
@@ -101,6 +110,31 @@ class ScaledBlock:
         """Gives the scaled circuit."""
         key = "forward", scale, variant
         return self._template(key, twirl, lambda: self._at(scale, variant))
+
+    def twin(self, letters: str, scale: int, variant: int) -> Layers:
+        """Builds a twin from its ``Twin.gates``, with the circuit's folds."""
+        request = self._request
+        assert request.scale_noise is not None
+        layers = scaled_twin(
+            self._frontend,
+            twin_layers(self._layers, letters, self._twin_ops),
+            request.scale_noise,
+            request.scale_factors[scale],
+            request.rng(Stream.FOLDS, self._number, scale),
+            variant,
+        )
+        return self._padded(layers)
+
+    def scales_alike(self, letters: str) -> bool:
+        """Tells whether a twin gets its circuit's folds at every scale."""
+
+        def shape(layers: Layers) -> list[list[tuple[int, ...]]]:
+            return [sorted(op.qubits for op in layer) for layer in layers]
+
+        return all(
+            shape(self.twin(letters, scale, 0)) == shape(self._at(scale, 0))
+            for scale in range(len(self.variants))
+        )
 
     def inverse(
         self, scale: int, variant: int, twirl: bool, same_gates: bool = True
@@ -160,8 +194,10 @@ class ScaledBlock:
         return inverse.layers
 
     def _at(self, scale: int, variant: int) -> Layers:
-        """Gives a scaled circuit in which every measured qubit has a gate."""
-        layers = self.variants[scale][variant]
+        return self._padded(self.variants[scale][variant])
+
+    def _padded(self, layers: Layers) -> Layers:
+        """Gives a gate to each measured qubit that has none."""
         busy = {
             qubit
             for layer in layers
@@ -275,7 +311,10 @@ class Builder:
     def _cones(self, cut: Subcircuit, number: int, block: Block) -> list[Cone]:
         """Lists a cone for each purity. A block's terms share one echo."""
         obtained = self._scaled[number].obtained
-        if self._estimator.measures_state and not self._estimator.echoes:
+        if (
+            self._estimator.measures_state
+            and not self._estimator.follows_terms
+        ):
             return [
                 Cone(
                     number,
@@ -293,6 +332,10 @@ class Builder:
         widths = tuple(len(cone.qubits) for cone in cut.cones)
         scales = obtained(whole.qubits)
         return [Cone(number, block.qubits, indices, scales, widths, paths)]
+
+    def scales_alike(self, block: int, twin: str) -> bool:
+        """Tells whether a block's twin is folded just as the block is."""
+        return self._scaled[block].scales_alike(twin)
 
     def fingerprint(self) -> str:
         """Hashes the positions of the gates in the folded circuits.
@@ -342,6 +385,9 @@ class Builder:
             inverse = scaled.inverse(back, variant, twirl, extras.same_gates)
             steps += inverse.draw(rng)
         variant = scaled.draw_variant(task.scale, rng)
+        if (letters := extras.twin) is not None:
+            twin = scaled.twin(letters, task.scale, variant)
+            return Template(self._frontend, twin, twirl).draw(rng)
         steps += scaled.forward(task.scale, variant, twirl).draw(rng)
         if extras.copies == 1:
             return steps

@@ -13,22 +13,25 @@ from itertools import combinations
 
 from ..circuits.frontend import Frontend, NoInverse, gates
 from ..circuits.observables import refuse_list
+from ..circuits.walkers import NoTwins
 from ..data.limits import UNLIMITED, Limits
 from ..data.paulis import commuting_groups
 from ..data.tasks import Routing
-from ..purity import Echo, Exact, Shadow, Tomography
+from ..purity import Echo, Exact, Shadow, Tomography, Twins
 from ..purity.base import AnyEstimator, KindName
 from ..purity.float_echo import FloatEcho, NoSignalFloats
 from ..purity.reported import Reported
 from ..purity.routes import Routes
 from ..purity.survey import SurveyedEcho
+from ..purity.twins import FloatTwins, MatrixTwins, SurveyedTwins, WithTwins
 from ..purity.two_design import TwoDesign
 from ..purity.values import Unmeasured
 from .budget import coupling_tree
 from .builder import Builder
-from .counts import circuit_budget
+from .counts import AUTO_CIRCUITS, circuit_budget
 from .cutting import ALONE, TooWide, cut_for, cut_for_echo, subcircuits
 from .request import Request, TooFewShots
+from .twins import twins_builder
 
 # Past this width the 3ⁿ bases of tomography take too long to be chosen
 # unasked, and up to this one no plan of shadows is smaller.
@@ -59,6 +62,7 @@ _PAIR_CALLS, _ECHO_CALLS, _STATE_CALLS, _SHOTS_A_CALL = (
 _MAX_STATE_CALLS = (17, 512, 288)
 _USUAL_SCALES = 3  # an echo makes as many calls with fewer scales
 
+_CHEAP_TOMOGRAPHY = "tomography of so few qubits takes no more circuits"
 _USE_COUNTS = """\
 Make the executor return counts, and pass the observable:
 
@@ -91,6 +95,16 @@ def choose_method(
             return Builder(request, Reported())
         bound = float(sum(map(abs, observable.coefficients)))
         return Builder(request, Reported(observable.constant, bound))
+    if isinstance(chosen, WithTwins):
+        try:
+            return _with_routing(
+                _asked_twins(reads, request, chosen, limits), limits
+            )
+        except NoTwins as reason:
+            request = replace(
+                _without_twins(request, reason), estimator=Echo()
+            )
+            return choose_method(reads, request, limits)
     if reads == "float":
         try:
             return Builder(request, _for_floats(request))
@@ -98,24 +112,49 @@ def choose_method(
             return Builder(request, NoSignalFloats())
     if reads == "matrix":
         chosen = (chosen and chosen.for_matrices()) or Exact()
-        _, capacity = cut_for(request, chosen, Limits())
-        # Matrices grow too fast for light cones to share a circuit.
-        return Builder(request, chosen, capacity and ALONE)
+        return Builder(request, chosen, _matrix_cut(request, chosen))
     if chosen is None:
         builder = _for_counts(request, limits)
     elif chosen.echoes:
         builder = Builder(request, chosen, cut_for_echo(request, limits))
     else:
         builder = Builder(request, chosen, cut_for(request, chosen, limits)[1])
+    return _with_routing(builder, limits)
+
+
+def _asked_twins(
+    reads: KindName, request: Request, chosen: WithTwins, limits: Limits
+) -> Builder:
+    """Takes the twins that suit a kind of result, or raises ``NoTwins``."""
+    if reads == "float":
+        return twins_builder(request, FloatTwins(chosen.count))
+    if reads == "matrix":
+        twins = MatrixTwins(chosen.count)
+        return twins_builder(request, twins, _matrix_cut(request, twins))
+    cut = cut_for_echo(request, limits)
+    return twins_builder(request, Twins(chosen.count), cut)
+
+
+def _without_twins(request: Request, reason: object) -> Request:
+    note = f"Twins were not used, because {reason}."
+    return replace(request, notes=(*request.notes, note))
+
+
+def _matrix_cut(request: Request, estimator: AnyEstimator) -> int | None:
+    # Matrices grow too fast for light cones to share a circuit.
+    return cut_for(request, estimator, Limits())[1] and ALONE
+
+
+def _with_routing(builder: Builder, limits: Limits) -> Builder:
     # The ready-made executors for Qiskit state limits, and never route.
-    if limits == Limits():
-        routing = _routing(request.frontend)
+    if builder.experiment.estimator.reads == "counts" and limits == Limits():
+        routing = _routing(builder.request.frontend)
         builder.experiment = replace(builder.experiment, routing=routing)
     return builder
 
 
 def _for_counts(request: Request, limits: Limits) -> Builder:
-    """Takes the state's purity where it is cheap or needed, else the echo."""
+    """Takes the state's purity if cheap or needed, then twins, then echoes."""
     state: AnyEstimator | None = None
     can_see = False
     try:
@@ -130,16 +169,25 @@ def _for_counts(request: Request, limits: Limits) -> Builder:
             state = Tomography()
             circuits = _tomography_circuits(request, width, capacity)
             if _tomography_pays(request, width, capacity, circuits, limits):
+                if request.can_echo and not request.wants_state_purity:
+                    request = _without_twins(request, _CHEAP_TOMOGRAPHY)
                 return Builder(request, state, capacity)
             can_see = _tomography_sees(request, circuits, limits)
         if request.wants_state_purity or not request.can_echo:
             return Builder(request, state, capacity)
     # Only the whole state, uncut, can serve other observables afterwards.
-    echo = SurveyedEcho() if state and capacity is None else Echo()
+    is_surveyed = state is not None and capacity is None
     is_joined = capacity is not None and limits.queued
     cut = cut_for_echo(request, limits) if is_joined else capacity
     try:
-        builder = Builder(request, echo, cut)
+        twins = SurveyedTwins() if is_surveyed else Twins()
+        return twins_builder(request, twins, cut)
+    except NoTwins as reason:
+        request = _without_twins(request, reason)
+    try:
+        builder = Builder(
+            request, SurveyedEcho() if is_surveyed else Echo(), cut
+        )
     except NoInverse:
         return Builder(request, state or Unmeasured(), capacity)
     if can_see and builder.experiment.unseen_inverses:
@@ -179,15 +227,13 @@ def _tomography_pays(
     circuits: int,
     limits: Limits,
 ) -> bool:
-    """Says whether tomography is worth its ``circuits``, beside an echo."""
+    """Says whether tomography is worth its ``circuits``, beside twins."""
     groups = len(commuting_groups(request.terms))
     if capacity is None and groups > max(1, _MANY_BASES * 3**width):
         return not limits.preferred_circuits or width <= _ALWAYS_TOMOGRAPHY
     if limits.preferred_circuits:  # a quota counts every circuit of the plan
         circuits *= _WHOLE_PLAN
-    return circuits < circuit_budget(
-        SurveyedEcho.most_circuits, groups, limits
-    )
+    return circuits < circuit_budget(AUTO_CIRCUITS, groups, limits)
 
 
 def _tomography_sees(request: Request, circuits: int, limits: Limits) -> bool:
@@ -260,7 +306,7 @@ def check_request(reads: KindName | None, request: Request) -> None:
             " Leave out `observable`, or make the executor return counts"
             " or a density matrix."
         )
-    needs_counts = request.estimator and not request.estimator.echoes
+    needs_counts = request.estimator and not request.estimator.follows_terms
     if needs_counts or request.fidelities is not None:
         raise ValueError(
             "`purity` and `readout` apply to bitstrings, but without an"

@@ -45,7 +45,7 @@ _PILOT_FROM, _PILOT_GROUPS = 50_000, 12
 # It has this many value circuits, and this fraction of all the circuits.
 _PILOT_VALUES, _PILOT_CIRCUITS = 12, 0.33
 # The limit on the circuits of purity="auto", for one group of commuting terms.
-_AUTO_CIRCUITS = 300
+AUTO_CIRCUITS = 120
 # Kept back from a limit: for probes, and for rounding between the scales.
 _RESERVED_CIRCUITS = 5
 
@@ -139,7 +139,7 @@ def main_round(
     name = experiment.estimator.label
     smallest = f"the smallest {name} plan has {len(tasks)} circuits"
     ways = "fewer scale factors or readout=None"
-    if request.can_echo and not experiment.estimator.echoes:
+    if request.can_echo and not experiment.estimator.follows_terms:
         ways = f'purity="echo", {ways}'
     if len(tasks) > cap:
         raise TooFewCircuits(
@@ -171,7 +171,7 @@ def _circuits_left(
     """Counts the circuits still to be planned, before ``num_to_average``."""
     most = _estimator(experiment).most_circuits
     if request.estimator is None and not request.wants_state_purity:
-        most = most or _AUTO_CIRCUITS
+        most = min(most or UNLIMITED, AUTO_CIRCUITS)
     groups = len(commuting_groups(request.terms))
     spent = experiment.circuits / request.repeats + _RESERVED_CIRCUITS
     return circuit_budget(most, groups, limits) - spent
@@ -237,7 +237,10 @@ def _value_tasks(
     # Where the free qubits take random bases, other circuits measure the terms
     # too, so one at each scale will do if circuits are short.
     is_short = 0 < most < 2 * len(budget.scales) * len(groups)
-    fewest = 1 if is_short and len(free_letters) > 1 else 2
+    has_twins = experiment.estimator.has_twins  # they need no second instance
+    fewest = 1 if is_short and (len(free_letters) > 1 or has_twins) else 2
+    if has_twins:  # the higher scales' minimum is more than their fraction
+        total = min(total, most - (len(budget.scales) - 1) * len(groups))
 
     def setting(basis: dict[int, str]) -> str:
         width = len(experiment.blocks[block].qubits)

@@ -36,7 +36,7 @@ from ..data.common import (
     draw_seed,
 )
 from ..data.paulis import PauliSum, Term
-from ..purity import Echo, Exact, Replica, Shadow, Tomography
+from ..purity import Echo, Exact, Replica, Shadow, Tomography, Twins
 from ..purity.base import AnyEstimator, Estimator
 from ..purity.readout import read_fidelities
 from .experiment import Fidelities
@@ -63,6 +63,7 @@ class Stream(IntEnum):
     ORDER = 4
     UNITARIES = 5
     INPUTS = 6
+    TWINS = 7
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ class Request:
         warnings: Those that were raised while the arguments were read.
         precision: The standard error to aim for. See ``precision.py``.
         max_circuits: The most circuits that the executor may be given.
+        executors_observable: The one that was handed to an Estimator.
     """
 
     circuit: QPROGRAM
@@ -110,6 +112,7 @@ class Request:
     warnings: tuple[str, ...] = ()
     precision: float | None = None
     max_circuits: int | None = None
+    executors_observable: PauliSum | None = None
 
     @property
     def can_echo(self) -> bool:
@@ -219,7 +222,9 @@ ObservableLike: TypeAlias = (
 # A label and a matrix are sequences too, so overloads take those first.
 ObservableList: TypeAlias = Sequence[ObservableLike]
 PurityChoice: TypeAlias = (
-    Literal["auto", "echo", "tomography", "shadow", "replica", "exact"]
+    Literal[
+        "auto", "twins", "echo", "tomography", "shadow", "replica", "exact"
+    ]
     | AnyEstimator
 )
 ReadoutChoice: TypeAlias = (
@@ -232,7 +237,9 @@ ReadoutChoice: TypeAlias = (
 Seed: TypeAlias = int | np.random.Generator | None
 LightConeChoice: TypeAlias = Literal["auto"] | bool | int
 
-_ESTIMATORS = {e.name: e for e in (Echo, Tomography, Shadow, Replica, Exact)}
+_ESTIMATORS = {
+    e.name: e for e in (Twins, Echo, Tomography, Shadow, Replica, Exact)
+}
 _DRAWN_SEED_BITS = 63  # the most that a generator draws as one integer
 
 
@@ -329,10 +336,12 @@ def make_request(
         precision=precision and float(precision),
         max_circuits=max_circuits and int(max_circuits),
     )
-    if request.estimator and request.estimator.echoes and not request.can_echo:
+    chosen = request.estimator
+    if chosen and chosen.follows_terms and not request.can_echo:
         raise ValueError(
-            "An echo is the purity of an observable's terms, and serves only"
-            " to mitigate them. For the state's purity, leave out `purity`."
+            "An echo or a twin measures the purity of an observable's terms,"
+            " and serves only to mitigate them. For the state's purity, leave"
+            " out `purity`."
         )
     if calibrate or readout is None or readout is False:
         return request

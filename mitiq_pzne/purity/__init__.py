@@ -9,6 +9,7 @@ from .readout import corrected_probabilities
 from .replica import Replica
 from .shadow import Shadow, purity_from_randomized_measurements
 from .tomography import Tomography
+from .twins import Twins
 
 __all__ = [
     "Echo",
@@ -16,6 +17,7 @@ __all__ = [
     "Replica",
     "Shadow",
     "Tomography",
+    "Twins",
     "corrected_probabilities",
     "purity_from_randomized_measurements",
 ]

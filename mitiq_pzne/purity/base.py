@@ -54,6 +54,7 @@ class ShotFractions:
         bases: The relative shots of each basis of tomography, if known.
         value_circuits: The number of value circuits for each purity circuit,
             where all circuits must have equal shots.
+        lowest: The lowest scale's fraction, if ``decay`` is not to decide it.
     """
 
     value: float = 0.40
@@ -64,6 +65,7 @@ class ShotFractions:
     spreads: Array | None = None
     bases: Array | None = None
     value_circuits: float = 0.35
+    lowest: float | None = None
 
     @property
     def total(self) -> float:
@@ -145,6 +147,7 @@ class RoundBudget:
         high = others @ x
         odds = high / x.min() * np.exp(-decay * (high - x.min()))
         lowest = np.clip(odds / (1 + odds), *LOWEST_SCALE_FRACTION)
+        lowest = self.fractions.lowest or lowest
         first = np.where(x == x.min(), 1.0, 0.0)
         return np.asarray(lowest * first / first.sum() + (1 - lowest) * others)
 
@@ -188,6 +191,7 @@ class PrepareAndMeasure:
         twirl_circuit: False runs the circuit with no twirl.
         same_gates: False lets an echo run plain inverses of the gates, in
             place of the gates themselves between Paulis.
+        twin: The ``Twin.gates`` to run in place of the circuit's, if any.
     """
 
     gates: Gates
@@ -199,6 +203,7 @@ class PrepareAndMeasure:
     witness: Sequence[int] = ()
     twirl_circuit: bool = True
     same_gates: bool = True
+    twin: str | None = None
 
 
 @dataclass(frozen=True)
@@ -218,6 +223,7 @@ class Estimator(ABC, Generic[_Runs]):
             Otherwise only the terms' own qubits are.
         echoes: Whether it runs the circuit's inverse, for the purity of the
             observable.
+        has_twins: Whether it runs Clifford twins of the circuit, for the same.
         known: Every estimator, by its name.
     """
 
@@ -229,6 +235,7 @@ class Estimator(ABC, Generic[_Runs]):
     can_twirl: ClassVar[bool] = True
     measures_state: ClassVar[bool] = True
     echoes: ClassVar[bool] = False
+    has_twins: ClassVar[bool] = False
     known: ClassVar[dict[str, type["AnyEstimator"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -236,6 +243,11 @@ class Estimator(ABC, Generic[_Runs]):
         if "name" in vars(cls):
             Estimator.known[cls.name] = cls
             cls.label = vars(cls).get("label", cls.name)
+
+    @property
+    def follows_terms(self) -> bool:
+        """Whether it measures the noise on the terms, and not on the state."""
+        return self.echoes or self.has_twins
 
     def to_json(self) -> Record:
         """Returns the estimator as a journal stores it."""
@@ -289,7 +301,7 @@ class Matrices(NamedTuple):
 
 
 class EchoShots(NamedTuple):
-    """The outcomes of one echo circuit.
+    """The outcomes of one echo or twin.
 
     Attributes:
         task: The circuit.
@@ -312,7 +324,7 @@ class Counted:
         readout: The readout error to correct them for.
         cone: The cone.
         planned: Its terms of the observable, on its own qubits.
-        echoes: Its echoes, which are not in the tables.
+        echoes: Its echoes or twins, which are not in the tables.
         allow_unmeasured: Whether a term that no basis gives is no error. It
             is then 0, with an error as large as its range.
     """

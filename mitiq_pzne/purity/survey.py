@@ -26,8 +26,7 @@ from .values import UNMEASURED_ERROR
 # a given term, and so adds to the answer, less often the wider the state is.
 _NARROW, _NARROW_SHARE, _MIN_SHARE = 4, 0.1, 0.03
 _FALL_A_QUBIT = 0.7
-# Its part of all circuits, and that where the echo itself is short of them.
-_CIRCUITS, _CIRCUITS_IF_FEW = 0.5, 0.25
+_CIRCUITS = 1 / 3  # its part of all circuits, which covers 3 qubits
 # These bases hold every Pauli string of 4 qubits, and on 5 qubits every one
 # that leaves a qubit out.
 _COVER = 3**4
@@ -51,20 +50,16 @@ class SurveyedEcho(Echo):
     name = "surveyed echo"
     label = "echo and shadow"
     max_qubits = Shadow.max_qubits
-    most_circuits: ClassVar[int | None] = 300
     measures_state: ClassVar[bool] = True
     free_letters = "XYZ"
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         whole = budget.circuits + budget.circuits_before
-        is_ample = whole > (Echo.most_circuits or 0)
-        circuits = int(whole * (_CIRCUITS if is_ample else _CIRCUITS_IF_FEW))
+        circuits = int(whole * _CIRCUITS)
         rest = replace(budget, circuits=budget.circuits - circuits)
         echoes = super().tasks(rest)
         survey = _survey(budget, circuits) * budget.repeats
-        share = _NARROW_SHARE * _FALL_A_QUBIT ** max(budget.width - _NARROW, 0)
-        share = max(share, _MIN_SHARE) * budget.fractions.total
-        return echoes + equal_weights(survey, share)
+        return echoes + equal_weights(survey, survey_fraction(budget))
 
     def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         echo = int(budget.circuits * (1 - _CIRCUITS))
@@ -77,13 +72,29 @@ class SurveyedEcho(Echo):
         if not (runs.tables[width].role == "purity").any():  # in the pilot
             return super().estimate(runs, terms, width)
         state = Shadow().estimate(runs, terms, width)
-        data = self._with_echo(state, runs, terms)
-        if missing := np.sum(
-            data.value_errors.min(axis=1) >= UNMEASURED_ERROR
-        ):
-            warnings = *data.warnings, _MISSING.format(missing)
-            data = replace(data, warnings=warnings)
-        return data
+        return with_missing_terms(self._with_echo(state, runs, terms))
+
+
+def survey_fraction(budget: RoundBudget) -> float:
+    """Gives the extra bases their relative shots."""
+    share = _NARROW_SHARE * _FALL_A_QUBIT ** max(budget.width - _NARROW, 0)
+    return max(share, _MIN_SHARE) * budget.fractions.total
+
+
+def with_missing_terms(data: Estimates) -> Estimates:
+    """Fills in the values that no basis measured, and warns of whole terms.
+
+    The extra bases run only at the lowest scale. At the others a term keeps
+    its error of 1, but takes that value, since a 0 would look like a decay.
+    """
+    is_missing = data.value_errors >= UNMEASURED_ERROR
+    best = data.value_errors.argmin(axis=1, keepdims=True)
+    known = np.take_along_axis(data.values, best, axis=1)
+    data = replace(data, values=np.where(is_missing, known, data.values))
+    if missing := is_missing.all(axis=1).sum():
+        warnings = *data.warnings, _MISSING.format(missing)
+        return replace(data, warnings=warnings)
+    return data
 
 
 def _survey(budget: RoundBudget, circuits: int) -> list[Task]:
@@ -99,14 +110,12 @@ def _survey(budget: RoundBudget, circuits: int) -> list[Task]:
         for draw, setting in enumerate(paired)
         for scale in range(len(budget.scales))
     ] * 2
-    others = _other_bases(budget, set(paired), max(circuits - len(tasks), 0))
+    others = other_bases(budget, set(paired), max(circuits - len(tasks), 0))
     lowest = int(np.argmin(budget.scales))
     return tasks + [Task("value", b, lowest, 0, budget.block) for b in others]
 
 
-def _other_bases(
-    budget: RoundBudget, taken: set[str], count: int
-) -> list[str]:
+def other_bases(budget: RoundBudget, taken: set[str], count: int) -> list[str]:
     """Chooses bases that measure as many new Pauli strings as they can."""
     if budget.width > _MAX_LISTED:
         digits = budget.rng.integers(BASES, size=(count, budget.width))

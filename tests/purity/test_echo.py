@@ -244,13 +244,15 @@ def test_a_transpiled_qiskit_circuit_keeps_its_own_gates():
 
 
 def test_auto_still_answers_for_other_terms_and_the_state():
-    qubits = cirq.LineQubit.range(4)
+    qubits = cirq.LineQubit.range(3)
     circuit = cirq.Circuit(
         cirq.ry(0.9).on(A), map(cirq.CNOT, qubits, qubits[1:])
     )
+    circuit.append(cirq.H(A) ** 1e-3)  # which no twin can stand for
     executor = CirqExecutor(depolarizing(0.02), seed=0)
     result = run_pzne(circuit, executor, cirq.Z(C), shots=10**6, seed=0)
-    assert result.diagnostics.circuits <= 300
+    assert result.diagnostics.estimator == "echo and shadow"
+    assert result.diagnostics.circuits <= 120
     parity = cirq.PauliString(cirq.X.on_each(qubits))
     assert_covers(result.mitigate(parity), np.sin(0.9), 0.08)
     fidelity = np.vdot(result.density_matrix(), density(circuit)).real
