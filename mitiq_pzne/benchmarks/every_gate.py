@@ -17,7 +17,7 @@ from ..data.paulis import LETTERS
 from ..planning.request import Request
 from .channels import Noise, numbers
 from .engines import PathsOrVectors, PauliVectors
-from .frames import FrameDevice, Step, PlacedGate, damping, ideal_steps
+from .frames import FrameDevice, PlacedGate, Step, damping, ideal_steps
 
 _ONE_QUBIT_SHARE = 0.1  # of the noise of a two-qubit gate
 _QUALITY = (0.5, 1.5)  # qubits and couplings differ by these factors

@@ -56,6 +56,12 @@ class Priors:
             (``priors``).
         echo_imbalance: The share of the noise just before or after a gate
             that an echo puts on the wrong side (``floats``).
+        rate_error: The relative error of a float's decay rate, as its echo
+            shows it. A term with no echo has twice that (``floats``).
+        unscaled_chance: That a circuit meets some noise only once, although
+            readout is corrected. If it is not, this is the chance that it
+            meets none (``accuracy``).
+        unscaled_size: The typical decay by such noise (``accuracy``).
         shared_share: The share of the model's variance that the terms of a
             circuit have in common (``coverage``).
         twin_deviation: The τ of the scatter between twins (``depths``).
@@ -89,6 +95,9 @@ class Priors:
     fold_mismatch: float = 0.12
     unscaled_mismatch: float = 0.6
     echo_imbalance: float = 0.45
+    rate_error: float = 0.25
+    unscaled_chance: float = 0.25
+    unscaled_size: float = 0.1
     shared_share: float = 0.5
     twin_deviation: float = 0.25
     twin_mismatch: float = 0.02

@@ -68,9 +68,6 @@ _WITNESS_FRACTION = 0.02  # of the last round's shots
 # Shots that all agree still leave room for about one, among all the circuits
 # at a pair of scales, that does not.
 _UNSEEN_SCATTER = 0.2
-# The chance that some noise comes once in a circuit: with the readout
-# calibrated, without, and for density matrices.
-_ONCE_IF_CALIBRATED, _ONCE_OTHERWISE, _ONCE = 0.2, 0.7, 0.5
 # Standard errors: for the witness to show noise, and for an echo to show it.
 _SURELY_NOISY, _CLEAR = 4, 3
 
@@ -179,9 +176,8 @@ class Echo(CountsEstimator):
         calibration_error = float(np.linalg.norm(by_bit * relative))
         if _is_compiled_away(pooled, readings, weights, calibration_error):
             data = replace(data, warnings=(*data.warnings, COMPILED_AWAY))
-        chance = _ONCE_IF_CALIBRATED if relative.any() else _ONCE_OTHERWISE
         pooled = with_unscaled_noise(
-            pooled, readings, weights, calibration_error, chance
+            pooled, readings, weights, calibration_error
         )
         sizes = pooled.readout_power * pooled.contrasts
         shared = readout.shared_errors(
@@ -232,7 +228,7 @@ class MatrixEcho(MatrixEstimator):
                 readings.append(Reading(task, served, signs[served] * means))
         weights = np.abs(runs.planned.coefficients)
         pooled = pool(readings, weights, runs.cone.scales)
-        pooled = with_unscaled_noise(pooled, readings, weights, 0, _ONCE)
+        pooled = with_unscaled_noise(pooled, readings, weights, 0)
         facts = pooled.facts(planned, terms, runs.cone.paths)
         return data.with_echo(pooled.contrasts, pooled.errors, facts)
 

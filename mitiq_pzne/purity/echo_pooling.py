@@ -16,11 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import hadamard
 from scipy.optimize import brentq
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from ..data.common import Array, sum_by
 from ..data.estimates import EchoFacts, Estimates, scale_pairs
 from ..data.paulis import Term
+from ..data.priors import PRIORS
 from ..data.tasks import Paths, Task
 from .echo_inputs import SHORT
 from .shots import twirl_share
@@ -32,12 +33,9 @@ SHORT_ECHOES = (1, 3)
 # Relative rates outside this range are taken for noise, up to this many of
 # their errors. A wide projector beside a local term does lie outside it.
 _RATES, _RATE_SIGMAS, _MIN_RATE = (0.2, 4.0), 3, 0.01
-_GUESSED_RATE_ERROR = 0.5  # relative
 _MIN_ARRAY = 8  # fewer inputs have too few components for a median
 _MEDIAN_SQUARE = 0.455  # of a standard normal number
 _MIN_ECHO = 1e-3  # smaller echoes are too noisy for a logarithm
-# The size of noise that comes once in a circuit, where there is some.
-_ONCE_SIZE = 0.1
 _CLEAR = 3  # standard errors, for a short echo to have a logarithm
 # These keep divisors above zero: for one input alone, and for exact data.
 _MAX_LEVERAGE, _TINY, _MIN_VARIANCE = 1 - 1e-9, 1e-300, _MIN_ECHO**2 / 100
@@ -101,7 +99,7 @@ class Pooled(NamedTuple):
         guessed = np.isnan(rates)
         return EchoFacts(
             np.where(guessed, guess, rates),
-            np.where(guessed, _GUESSED_RATE_ERROR * guess, errors),
+            np.where(guessed, 2 * PRIORS.rate_error * guess, errors),
             paths,
             single_noise=self.single_noise,
         )
@@ -275,7 +273,6 @@ def with_unscaled_noise(
     readings: Sequence[Reading],
     weights: Array,
     calibration_error: float,
-    chance: float,
 ) -> Pooled:
     """Counts twice the noise that a circuit meets once, at any scale.
 
@@ -288,8 +285,7 @@ def with_unscaled_noise(
         readings: Those of one light cone. All but short echoes are ignored.
         weights: Those of the planned terms.
         calibration_error: The relative error of the readout correction, which
-            looks just like such noise.
-        chance: How likely it is beforehand that there is any.
+            looks just like such noise; 0 if readout was not calibrated.
     """
     short = [
         [r for r in readings if r.task.setting.count(SHORT) == length]
@@ -305,9 +301,10 @@ def with_unscaled_noise(
     found = float(-intercept @ np.log(means))
     error = float(np.linalg.norm(errors @ (intercept / means)))
     variance = error**2 + calibration_error**2 + _MIN_VARIANCE
-    wide = variance + max(_ONCE_SIZE, found) ** 2
+    wide = variance + max(PRIORS.unscaled_size, found) ** 2
     evidence = found**2 * (1 / variance - 1 / wide) + np.log(variance / wide)
-    present = expit(np.log(chance / (1 - chance)) + evidence / 2)
+    odds = logit(PRIORS.unscaled_chance) * (1 if calibration_error else -1)
+    present = expit(odds + evidence / 2)
     trust = present * (1 - variance / wide)
     added = trust * error**2 + present * (1 - present) * found**2
     factor = np.exp(-trust * found)

@@ -22,6 +22,7 @@ import numpy as np
 from ..data.common import SINGLE_PRECISION, Array
 from ..data.estimates import EchoFacts, Estimates
 from ..data.paulis import Term
+from ..data.priors import PRIORS
 from ..data.tasks import NO_SCALE, Task
 from .base import PrepareAndMeasure, RoundBudget, equal_weights
 from .echo_pooling import echo_scale_pairs, unmeasured
@@ -69,9 +70,6 @@ _IDLE_TWIRL = 0.02
 _QUIET_PAULIS, _SURE = 0.2, 3
 _NOT_TWIRLED = "A few twirls all gave the same value, so the rest had none."
 
-# O's terms decay at different rates, and the product states weigh them
-# otherwise than the circuit's own state does.
-_RATE_ERROR = 0.25
 # O's range is unknown. The fit is given this many times the larger of what the
 # bare states showed and what the echo suggests, as far as that has a signal.
 _AMPLE, _LEAST_ECHO = 1.5, 0.02
@@ -189,7 +187,9 @@ class FloatEcho(NumberEstimator[FloatRuns]):
             constant_error=mean_error,
             bound=_AMPLE * size,
         )
-        facts = EchoFacts(np.ones(1), np.full(1, _RATE_ERROR), None)
+        # O's terms decay at different rates, and the product states weigh
+        # them otherwise than the circuit's own state does.
+        facts = EchoFacts(np.ones(1), np.full(1, PRIORS.rate_error), None)
         rest = errors[:, 1:] - np.outer(direction, along)
         return data.with_echo(
             np.array(contrasts), rest, facts, {"constant": along}
