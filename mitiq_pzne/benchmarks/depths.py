@@ -195,6 +195,7 @@ def baselines(
     setting: Setting, folded: str, shots: int, rng: np.random.Generator
 ) -> dict[str, float]:
     """Finds the mean error of each setting of each baseline."""
+    assert setting.ideal is not None
     bench = Bench(setting, shots, _BASELINE_REPEATS, 0, rng, twirl=False)
     return {
         f"{method}: {name}": float(np.mean(abs(values - setting.ideal)))

@@ -153,7 +153,7 @@ class PauliPaths:
         )
         for qubits, matrix in reversed(self._matrices):
             shape = [len(LETTERS)] * len(qubits)
-            later = np.ravel_multi_index(codes[list(qubits)], shape)
+            later = np.ravel_multi_index(tuple(codes[list(qubits)]), shape)
             earlier = abs(matrix).argmax(axis=1)[later]
             means = means * matrix[later, earlier]
             codes[list(qubits)] = np.unravel_index(earlier, shape)

@@ -24,11 +24,15 @@ import numpy as np
 from mitiq import zne
 from mitiq.zne.scaling import fold_gates_at_random
 
+from ..circuits.twins import draw_twins
 from ..execution.device import JobRecords
 from ..factories import AutoPurityFactory
 from ..plan import construct_circuits
+from ..planning.request import make_request
+from ..purity import Twins
 from ..pzne import run_pzne
 from .channels import Noise
+from .circuits import bricks, zz_rotation
 from .noise import couplings
 from .report import Row
 from .stim_device import StimDevice
@@ -65,6 +69,15 @@ def size_rows(quick: bool, seed: int) -> Iterator[Row]:
         f"{gates:,} gates, first circuit", partial(_first_circuit, gates)
     )
     yield large | _peer(large["CPU s"], small["CPU s"], "a tenth of the gates")
+    width, steps = (10, 4) if quick else (100, 26)
+    half, whole = (
+        run(
+            f"Twins of {width} qubits, {2 * count * (width - 1):,} CNOTs",
+            partial(_twins, width, count),
+        )
+        for count in (steps // 2, steps)
+    )
+    yield whole | _peer(whole["CPU s"], half["CPU s"], "half the gates")
     if installed("stim"):
         narrow, shots = (3, _SHOTS // 20) if quick else (7, _SHOTS)
         yield run(
@@ -165,6 +178,28 @@ def _first_circuit(
         return _Timing(ours)
     mitiqs = partial(zne.construct_circuits, circuit, [1, 3, 5])
     return _Timing(ours, _until_sent(partial(mitiqs, fold_gates_at_random)))
+
+
+def _twins(width: int, steps: int, rng: np.random.Generator) -> _Timing:
+    """Times the drawing of twins for an Ising chain, and Z on each qubit."""
+    qubits = cirq.LineQubit.range(width)
+    fields = rng.uniform(0.1, 0.2, (steps, width))
+    circuit = cirq.Circuit(
+        [
+            [cirq.rx(field).on(qubit) for field, qubit in zip(row, qubits)],
+            [
+                zz_rotation(a, b, rng.uniform(0.6, 1))
+                for a, b in bricks(qubits)
+            ],
+        ]
+        for row in fields
+    )
+    request = make_request(circuit, sum(map(cirq.Z, qubits), cirq.PauliSum()))
+    frontend, start = request.frontend, process_time()
+    assert request.observable is not None
+    arguments = request.observable, range(width), Twins.usual_count, rng
+    draw_twins(frontend, frontend.layers, *arguments)
+    return _Timing(process_time() - start)
 
 
 def _shallow(width: int, rng: np.random.Generator) -> cirq.Circuit:

@@ -120,7 +120,7 @@ def same_kind_cliffords(op: Op) -> dict[int, Native]:
             return {}
         return _qiskit_gates(item.name, _fixed(list(map(float, item.params))))
     gate = op.native.gate
-    kind = type(gate)
+    kind: type = type(gate)
     if kind is cirq.MatrixGate:
         return _cirq_gates(kind, ())
     names = _CIRQ_ANGLES.get(kind, ())

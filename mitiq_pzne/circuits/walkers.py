@@ -110,33 +110,33 @@ def walk_back(
     room = min(_MOST_STEPS // (1 + sum(map(len, layers))), _MOST_STRINGS)
     each = int(np.clip(room // len(strings) // len(POWERS), *_WALKER_LIMITS))
     shape = len(strings), each * len(POWERS)
-    identity = np.zeros(shape, np.uint8)
+    identity: Bits = np.zeros(shape, np.uint8)
     codes = {qubit: identity.copy() for s in strings for qubit, _ in s}
     for row, string in enumerate(strings):
         for qubit, letter in string:
             codes[qubit][row] = LETTERS.index(letter)
-    signs, exposures = identity.copy(), np.zeros(shape, np.float32)
+    signs, exposures = identity.copy(), np.zeros(shape)
     # For each power, the chance of the path so far over its amplitude.
     odds, drawn = np.ones((len(POWERS), *shape)), []
     for step in _backwards(frontend, layers):
         if isinstance(step, Op):
             qubits, noise = step.qubits, 1.0
             sides = (codes.get(qubit, identity) for qubit in qubits)
-            later = reduce(lambda high, low: len(LETTERS) * high + low, sides)
+            later = reduce(_joined, sides)
             earlier = _larger_table(frontend, step).take(later)
         else:
             qubits, noise = step[0].op.qubits, _ONE_QUBIT_EXPOSURE * len(step)
             later = codes.get(qubits[0], identity)
             cliffords, factors = _draw(frontend, step, each, rng)
-            index = (len(LETTERS) * cliffords + later).astype(np.intp)
+            index = _joined(cliffords, later).astype(np.intp)
             earlier = _ONE_QUBIT_TABLES.take(index)
             if factors is not None:
                 odds *= factors.take(index, axis=1)
                 drawn.append((step, cliffords))
-        exposures += (later != 0) * np.float32(noise)
+        exposures += (later != 0) * noise
         signs ^= earlier
         for place, qubit in enumerate(reversed(qubits)):
-            codes[qubit] = earlier >> 2 * place & 3  # two bits for each qubit
+            codes[qubit] = (earlier >> 2 * place & 3).view(np.uint8)
     is_kept, end_weight = np.ones(shape, bool), np.zeros(len(strings))
     for code in codes.values():
         is_kept &= (code == 0) | (code == LETTERS.index("Z"))
@@ -145,6 +145,11 @@ def walk_back(
     sizes = each * abs(odds.sum(axis=0)).clip(_LEAST_ODDS)
     amplitudes = ideal * np.sign(odds[-1]) / sizes
     return Walk(is_kept, ideal, amplitudes, exposures, end_weight, drawn)
+
+
+def _joined(high: Bits, low: Bits) -> Bits:
+    """Numbers the Paulis on several qubits, with two bits for each."""
+    return np.asarray(len(LETTERS) * high + low, np.uint8)
 
 
 def _backwards(frontend: Frontend, layers: Layers) -> Iterator[Run | Op]:

@@ -49,7 +49,7 @@ from .twin_decay import Exposures, Readings, with_twins
 from .values import ValuesOnly
 
 _MIN_TWINS = 2  # fewer show no scatter
-_TWIN_CIRCUITS = 0.42  # the largest fraction of a plan's circuits
+_TWIN_CIRCUITS = 1 / 3  # the largest fraction of a plan's circuits
 # The extra bases: their largest fraction of the circuits, and their number.
 _SURVEY_CIRCUITS, _MAX_SURVEY = 0.25, 27
 # An Estimator's noisy calls of the circuit itself, in its second round: at the
@@ -72,7 +72,7 @@ class WithTwins:
         usual_count: Their default number, for one group of commuting terms.
     """
 
-    usual_count: ClassVar[int] = 16
+    usual_count: ClassVar[int] = 12
     has_twins: ClassVar[bool] = True
 
     count: int | None = None
@@ -142,7 +142,7 @@ class Twins(WithTwins, CountsEstimator):
     the terms' own qubits are read, so the run serves no other observable.
 
     Args:
-        count: The most twins to use. By default 16 for one group of commuting
+        count: The most twins to use. By default 12 for one group of commuting
             terms, and more for several.
     """
 

@@ -54,7 +54,8 @@ def test_an_executor_that_routes():
         circuit.ry(0.8, 0)
         circuit.cx(0, 1)
         circuit.cx(last, 2)
-        return run_pzne(circuit, execute, Pauli("IZI"), shots=20_000, seed=0)
+        options = {"purity": "tomography", "shots": 20_000, "seed": 0}
+        return run_pzne(circuit, execute, Pauli("IZI"), **options)
 
     routed, in_line = run(0), run(1)
     assert routed.interval[0] < np.cos(0.8) < routed.interval[1]

@@ -122,7 +122,7 @@ def test_a_long_plan_is_never_held_whole():
             MIXED,
             shots=49_000,
             readout=None,
-            num_to_average=4,
+            num_to_average=8,
         )
     assert len(alive) > 1000 and most <= 150
 

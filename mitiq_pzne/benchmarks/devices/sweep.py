@@ -48,9 +48,6 @@ _CASES = [
 ]
 _REPEATS = 3
 _SCALES = (1.0, 3.0, 5.0)
-# Willow's coherent errors make twirled instances differ by more than their
-# shot noise, so there the factories get as many circuits as pZNE may use.
-_INSTANCES = {"Willow": 3, "IBM": 1}
 _OURS, _THEIRS = 1, 2  # tell their random streams apart
 
 
@@ -143,7 +140,6 @@ def run_factories(job: Job) -> tuple[dict[str, tuple[float, ...]], int]:
             circuit,
             observable,
             scale_noise=FOLDINGS[job.folding],
-            num_to_average=_INSTANCES[job.vendor],
             shots=job.shots,
             seed=rng,
         )

@@ -77,7 +77,7 @@ def figure_row(figure: Figure) -> Row:
                 twins=[twin],
                 twin_errors=[figure.errors[0]],
                 full_output=True,
-            )[:2]  # type: ignore[index]
+            )[:2]
             for row in rows
         ]
     )
