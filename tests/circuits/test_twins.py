@@ -15,6 +15,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp
 from support import A, B, C
 
+from mitiq_pzne.backends.quafu.gates import synthesize
 from mitiq_pzne.circuits.frontend import gates
 from mitiq_pzne.circuits.twins import draw_twins, twin_layers
 from mitiq_pzne.circuits.walkers import NoTwins
@@ -131,6 +132,22 @@ def test_a_twin_changes_nothing_but_angles(case):
                 assert new is old
             elif case in ("cz", "ecr"):  # a compiler would drop rz(0)
                 assert new.native.params != [0]
+
+
+def test_a_twin_has_the_same_pulses_on_quafu():
+    request, found = drawn(many_cirq_gates(), CIRQ_SUM, count=4)
+    frontend = request.frontend
+
+    def pulses(layers):
+        return [
+            [(s.name[0], s.qubits) for s in statements if s.name != "rz"]
+            for op in gates(layers)
+            for statements in [synthesize(*frontend.unitaries(op), op.qubits)]
+        ]
+
+    for twin in found.twins:
+        built = twin_layers(frontend.layers, twin.gates, {})
+        assert pulses(built) == pulses(frontend.layers)
 
 
 def two_paths(first, second):

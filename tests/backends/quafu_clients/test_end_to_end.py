@@ -47,9 +47,10 @@ def test_the_papers_experiment(connect, server, framework):
     result = run_pzne(circuit, connect([4, 5]), Z0, shots=600_000, seed=1)
     assert result.unmitigated < 0.86
     assert abs(result.value - 1) < 0.04
-    # Calibration, the three scales, and the echoes of the first and the last.
+    # Calibration, and the circuit and its twins at the three scales.
     gates = {task.executed.count("cz ") for task in server.tasks}
-    assert gates >= {0, 5, 15, 25, 10, 50}
+    assert gates == {0, 5, 15, 25}
+    assert result.diagnostics.estimator == "twins"
     assert result.shots == sum(task.shots for task in server.tasks) <= 600_000
 
 
