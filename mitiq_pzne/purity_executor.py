@@ -71,7 +71,7 @@ class PurityExecutor(Executor):
         check_options(options)
         super().__init__(self._evaluate_one)
         self._inner, self._run_options = unwrap_executor(executor, options)
-        self._rng = np.random.default_rng(seed)
+        self._rng = None if seed is None else np.random.default_rng(seed)
 
     def evaluate(
         self,

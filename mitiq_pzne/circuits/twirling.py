@@ -203,8 +203,13 @@ class Template:
         """Whether its instances differ."""
         return bool((self._twirls != self._twirls[:, :1]).any())
 
-    def draw(self, rng: np.random.Generator) -> list[Native]:
-        """Returns the steps of one randomly twirled instance."""
+    def draw(
+        self, rng: np.random.Generator, twice: bool = False
+    ) -> list[Native]:
+        """Returns the steps of one randomly twirled instance.
+
+        With ``twice``, each Pauli runs twice, and so adds only its noise.
+        """
         rows = rng.integers(_ROWS, size=len(self._chosen))
         paulis = self._twirls[self._chosen, rows]
         paulis = np.append(paulis, np.uint8(0))  # the identity, at `_NONE`
@@ -218,4 +223,7 @@ class Template:
                 if len(cache) < _CACHED_STEPS:
                     cache[key] = step
             steps[position] = step
+        if twice:
+            for position, *_ in reversed(self._gaps):
+                steps.insert(position, steps[position])
         return steps

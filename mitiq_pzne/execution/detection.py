@@ -92,11 +92,17 @@ def plan_first_round(
         spent.append(shots or 0)
         return raw
 
+    if request.max_circuits and (wants_number or promised):
+        # Plan once ahead, so that too low a cap is refused before the probe.
+        name = promised.name if promised else "float"
+        if name != "counts":
+            check_request(name, request)
+            first_round(name, request, limits, reserve=lambda is_cut: [0])
     planned = None
     is_probed, raw = _probe_unless_counts(request, caller, wants_number, probe)
     if not is_probed:
         planned, raw = _try_counts(request, caller, probe, spent)
-    builder, experiment = planned or _round_for(raw, request, limits)
+    builder, experiment = planned or _round_for(raw, request, limits, spent)
     experiment = replace(experiment, probes=len(spent), probe_shots=sum(spent))
     is_first_task = planned is not None and experiment.capacity is None
     return Round(builder, experiment), raw if is_first_task else None
@@ -149,9 +155,9 @@ def _try_counts(
     little_endian = request.frontend.indexing.little_endian
     tests_order = little_endian and not request.calibrate
 
-    def reserve(is_cut: bool) -> int:
+    def reserve(is_cut: bool) -> list[int]:
         # A cut circuit is probed with one cone, and then with several.
-        return (2 * is_cut + tests_order) * _PROBE_SHOTS + sum(spent)
+        return [_PROBE_SHOTS] * (2 * is_cut + tests_order) + spent
 
     def plan(limits: Limits) -> Round:
         return first_round("counts", request, limits, reserve=reserve)
@@ -187,7 +193,9 @@ def _try_counts(
     return Round(builder, experiment), raw
 
 
-def _round_for(raw: object, request: Request, limits: Limits) -> Round:
+def _round_for(
+    raw: object, request: Request, limits: Limits, spent: list[int]
+) -> Round:
     """Plans for the kind of a probe's result, or refuses that result."""
     if isinstance(raw, Unusable):
         raise TypeError(f"The executor returned {raw.cause}.")
@@ -199,7 +207,9 @@ def _round_for(raw: object, request: Request, limits: Limits) -> Round:
             " shots by bits, or a density matrix."
         )
     check_request(kind.name, request)
-    builder, experiment = first_round(kind.name, request, limits)
+    builder, experiment = first_round(
+        kind.name, request, limits, reserve=lambda is_cut: spent
+    )
     if kind is Pairs and not isinstance(raw, tuple):
         experiment = replace(experiment, warnings=(_NOT_A_TUPLE,))
     return Round(builder, experiment)

@@ -53,6 +53,8 @@ def round_budgets(
     fractions = fractions or ShotFractions()
     if request.shot_list:  # it sets the split between the scales itself
         fractions = replace(fractions, decay=None)
+    cap = (request.max_circuits or UNLIMITED) - experiment.circuits
+    cap = max(0, cap // request.repeats // blocks)
     random_folds, budgets = builder.random_folds, []
     for index, block in enumerate(experiment.blocks):
         groups = term_groups(
@@ -71,7 +73,9 @@ def round_budgets(
             scales=experiment.cones[0].scales,
             fractions=fractions,
             size=size,
-            circuits=max(0, int(circuits / blocks)),
+            circuits=min(max(0, int(circuits / blocks)), cap),
+            max_circuits=cap,
+            is_tight=request.is_tight,
             circuits_before=experiment.circuits // request.repeats,
             shots=shots and shots / blocks,
             min_shots=limits.min_shots,

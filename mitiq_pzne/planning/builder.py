@@ -356,7 +356,8 @@ class Builder:
         task = experiment.tasks[index]
         block = experiment.blocks[task.block]
         extras, start, end = self._surroundings(experiment, task)
-        rng = self.request.rng(Stream.INSTANCES, index)
+        key = (index,) if extras.instance is None else (0, extras.instance)
+        rng = self.request.rng(Stream.INSTANCES, *key)
         steps = start + self._body(task, extras, rng)
         if qubits := tuple(block.places[i] for i in extras.witness):
             witness = self._scaled[task.block].witness(qubits, self._twirl)
@@ -388,7 +389,8 @@ class Builder:
         if (letters := extras.twin) is not None:
             twin = scaled.twin(letters, task.scale, variant)
             return Template(self._frontend, twin, twirl).draw(rng)
-        steps += scaled.forward(task.scale, variant, twirl).draw(rng)
+        forward = scaled.forward(task.scale, variant, twirl)
+        steps += forward.draw(rng, extras.paulis_twice)
         if extras.copies == 1:
             return steps
         variant = scaled.draw_variant(task.scale, rng)

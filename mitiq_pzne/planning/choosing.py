@@ -30,7 +30,7 @@ from .budget import coupling_tree
 from .builder import Builder
 from .counts import AUTO_CIRCUITS, circuit_budget
 from .cutting import ALONE, TooWide, cut_for, cut_for_echo, subcircuits
-from .request import Request, TooFewShots
+from .request import Request, TooFewShots, too_few_circuits
 from .twins import twins_builder
 
 # Past this width the 3ⁿ bases of tomography take too long to be chosen
@@ -52,12 +52,8 @@ _CIRCUITS_TO_SEE, _SHOTS_TO_SEE = 1500, 50
 # A total of shots must pay for this many calls at each scale, with this many
 # shots each: for pairs, for a float's echo, and for the state's purity through
 # floats on one qubit, on two, and on more.
-_PAIR_CALLS, _ECHO_CALLS, _STATE_CALLS, _SHOTS_A_CALL = (
-    8,
-    30,
-    (12, 480, 256),
-    4,
-)
+_PAIR_CALLS, _ECHO_CALLS, _STATE_CALLS = 8, 30, (12, 480, 256)
+_SHOTS_A_CALL = 4
 # The maximum of those last calls at each scale, in both rounds together.
 _MAX_STATE_CALLS = (17, 512, 288)
 _USUAL_SCALES = 3  # an echo makes as many calls with fewer scales
@@ -164,20 +160,27 @@ def _for_counts(request: Request, limits: Limits) -> Builder:
             raise
         capacity = cut_for_echo(request, limits)
     else:
-        state = Shadow()
-        if _tomography_fits(request, width, limits):
+        state = Tomography() if width <= _ALWAYS_TOMOGRAPHY else Shadow()
+        circuits = _tomography_circuits(request, width, capacity)
+        is_capped = request.lacks_circuits or (
+            _ALL_CIRCUITS * circuits * request.repeats
+            > (request.max_circuits or UNLIMITED)
+        )
+        if not is_capped and _tomography_fits(request, width, limits):
             state = Tomography()
-            circuits = _tomography_circuits(request, width, capacity)
             if _tomography_pays(request, width, capacity, circuits, limits):
                 if request.can_echo and not request.wants_state_purity:
                     request = _without_twins(request, _CHEAP_TOMOGRAPHY)
                 return Builder(request, state, capacity)
             can_see = _tomography_sees(request, circuits, limits)
-        if request.wants_state_purity or not request.can_echo:
+        is_wanted = request.wants_state_purity and not request.lacks_circuits
+        if is_wanted or not request.can_echo:
             return Builder(request, state, capacity)
     # Only the whole state, uncut, can serve other observables afterwards.
-    is_surveyed = state is not None and capacity is None
-    is_joined = capacity is not None and limits.queued
+    is_surveyed = bool(state) and capacity is None and not request.is_tight
+    is_joined = capacity is not None and (
+        limits.queued or request.max_circuits
+    )
     cut = cut_for_echo(request, limits) if is_joined else capacity
     try:
         twins = SurveyedTwins() if is_surveyed else Twins()
@@ -189,6 +192,7 @@ def _for_counts(request: Request, limits: Limits) -> Builder:
             request, SurveyedEcho() if is_surveyed else Echo(), cut
         )
     except NoInverse:
+        state = None if request.lacks_circuits else state
         return Builder(request, state or Unmeasured(), capacity)
     if can_see and builder.experiment.unseen_inverses:
         return Builder(request, Tomography(), capacity)
@@ -279,6 +283,11 @@ def _for_floats(request: Request) -> AnyEstimator:
                 "A float gives the purity only through gates that join all"
                 " qubits, but this compiled circuit shows no such couplings."
             )
+        elif (calls := _most_state_calls(request)) >= (
+            request.max_circuits or UNLIMITED
+        ):
+            if not request.can_echo:
+                raise too_few_circuits(request, calls + 1)  # with a probe
         else:
             _check_shots(request, _STATE_CALLS[:width][-1])
             return Routes() if width <= Routes.max_qubits else TwoDesign()
@@ -319,13 +328,19 @@ def check_request(reads: KindName | None, request: Request) -> None:
 
 def most_float_calls(request: Request) -> tuple[int, bool]:
     """Bounds the calls of a run with floats, and says if they are echoes."""
-    echoes = _for_floats(request).echoes
-    calls = _MAX_STATE_CALLS[: len(request.qubits)][-1]
-    scales = len(request.scale_factors)
-    if echoes:
-        calls, scales = _ECHO_CALLS, max(scales, _USUAL_SCALES)
-    # The empty circuit counts as one more scale.
-    return calls * (scales + 1) * request.repeats, echoes
+    calls = _most_state_calls(request)
+    if echoes := _for_floats(request).echoes:
+        scales = max(len(request.scale_factors), _USUAL_SCALES)
+        calls = _ECHO_CALLS * (scales + 1) * request.repeats
+    return min(calls, request.max_circuits or UNLIMITED), echoes
+
+
+def _most_state_calls(request: Request) -> int:
+    """Bounds the calls that measure the state's purity through floats."""
+    scales = len(request.scale_factors) + 1  # with the empty circuit
+    return (
+        _MAX_STATE_CALLS[: len(request.qubits)][-1] * scales * request.repeats
+    )
 
 
 def _check_shots(request: Request, calls: int) -> None:

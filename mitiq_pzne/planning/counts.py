@@ -21,11 +21,18 @@ from ..purity.base import (
     ShotFractions,
     equal_weights,
 )
+from ..purity.tomography import Tomography
 from .allocation import least_shots, share_shots
 from .budget import join_settings, round_budgets, term_groups
 from .builder import Builder
 from .experiment import Experiment
-from .request import Request, Stream, TooFewCircuits, TooFewShots
+from .request import (
+    Request,
+    Stream,
+    TooFewCircuits,
+    TooFewShots,
+    too_few_circuits,
+)
 
 # How rich a plan to try for, in turn. More instances average the twirl
 # better; fewer suit a small budget or a queue, which skips the first.
@@ -46,6 +53,9 @@ _PILOT_FROM, _PILOT_GROUPS = 50_000, 12
 _PILOT_VALUES, _PILOT_CIRCUITS = 12, 0.33
 # The limit on the circuits of purity="auto", for one group of commuting terms.
 AUTO_CIRCUITS = 120
+# Its limit for any observable on this few qubits, where no total is given and
+# so each call costs the executor's own shots.
+_OWN_SHOTS_CIRCUITS, _FEW_QUBITS = 80, 2
 # Kept back from a limit: for probes, and for rounding between the scales.
 _RESERVED_CIRCUITS = 5
 
@@ -68,7 +78,9 @@ def first_round(
         return main_round(builder, experiment, limits)
     # Refuse now if the main round could not follow.
     spent = experiment.probe_shots + shots
-    main_round(builder, replace(experiment, probe_shots=spent), limits)
+    main = main_round(builder, replace(experiment, probe_shots=spent), limits)
+    if 2 * main.circuits > (request.max_circuits or UNLIMITED):
+        return main_round(builder, experiment, limits)  # a pilot is an extra
     circuits = _PILOT_CIRCUITS * _circuits_left(request, experiment, limits)
     rng, fractions = request.rng(Stream.FIRST_ROUND), estimator.pilot_fractions
     (budget,) = round_budgets(
@@ -104,17 +116,21 @@ def main_round(
     request = builder.request
     fractions = fractions or _estimator(experiment).fractions
     total = None if request.shots is None else request.shots - experiment.shots
-    cap = UNLIMITED if limits.max_circuits is None else limits.max_circuits
+    quota = UNLIMITED if limits.max_circuits is None else limits.max_circuits
+    users_cap = (request.max_circuits or UNLIMITED) - experiment.circuits
+    cap = min(quota, users_cap)
     left = min(
-        _circuits_left(request, experiment, limits), cap - _RESERVED_CIRCUITS
+        _circuits_left(request, experiment, limits),
+        quota - _RESERVED_CIRCUITS,
+        users_cap / request.repeats,
     )
     stream = Stream.SECOND_ROUND if experiment.tasks else Stream.FIRST_ROUND
     sizes = _SIZES[1:] if limits.queued else _SIZES
     for size in sizes:
-        rng, circuits = request.rng(stream), left * size / sizes[0]
-        tasks = [
-            task
-            for budget in round_budgets(
+        circuits = left * size / sizes[0]
+        while True:
+            rng = request.rng(stream)
+            budgets = round_budgets(
                 builder,
                 experiment,
                 limits,
@@ -124,8 +140,15 @@ def main_round(
                 total,
                 circuits,
             )
-            for task in _block_tasks(request, experiment, budget)
-        ]
+            tasks = [
+                t
+                for b in budgets
+                for t in _block_tasks(request, experiment, b)
+            ]
+            if len(tasks) <= users_cap or circuits <= 0:
+                break
+            # Each role rounds its own number, so aim lower by the excess.
+            circuits -= ceil((len(tasks) - users_cap) / request.repeats)
         need = sum(least_shots(task, limits) for task, _ in tasks)
         headroom = _HEADROOM if size and limits.min_shots == 1 else 1
         if len(tasks) <= cap and (total is None or need * headroom <= total):
@@ -136,6 +159,8 @@ def main_round(
                 tasks *= max(1, min(wanted, cap // len(tasks), total // need))
             shared = share_shots(tasks, total, limits, request.shot_list, rng)
             return experiment.extend(shared, final=True)
+    if len(tasks) > users_cap:
+        raise too_few_circuits(request, experiment.circuits + len(tasks))
     name = experiment.estimator.label
     smallest = f"the smallest {name} plan has {len(tasks)} circuits"
     ways = "fewer scale factors or readout=None"
@@ -170,9 +195,11 @@ def _circuits_left(
 ) -> float:
     """Counts the circuits still to be planned, before ``num_to_average``."""
     most = _estimator(experiment).most_circuits
+    groups = len(commuting_groups(request.terms))
     if request.estimator is None and not request.wants_state_purity:
         most = min(most or UNLIMITED, AUTO_CIRCUITS)
-    groups = len(commuting_groups(request.terms))
+        if request.shots is None and len(request.qubits) <= _FEW_QUBITS:
+            most, groups = _OWN_SHOTS_CIRCUITS, 1
     spent = experiment.circuits / request.repeats + _RESERVED_CIRCUITS
     return circuit_budget(most, groups, limits) - spent
 
@@ -235,10 +262,14 @@ def _value_tasks(
     groups = term_groups(experiment, block, commuting_groups, spreads)
     total = min(max(circuits * len(groups) ** _GROUP_POWER, least), most)
     # Where the free qubits take random bases, other circuits measure the terms
-    # too, so one at each scale will do if circuits are short.
-    is_short = 0 < most < 2 * len(budget.scales) * len(groups)
+    # too, so one at each scale will do if circuits are short. Tomography
+    # measures them all.
+    once = len(budget.scales) * len(groups)
+    is_short = most < 2 * once and (most > 0 or budget.is_tight)
     has_twins = experiment.estimator.has_twins  # they need no second instance
     fewest = 1 if is_short and (len(free_letters) > 1 or has_twins) else 2
+    if isinstance(experiment.estimator, Tomography) and 0 < most < once:
+        fewest = 0
     if has_twins:  # the higher scales' minimum is more than their fraction
         total = min(total, most - (len(budget.scales) - 1) * len(groups))
 

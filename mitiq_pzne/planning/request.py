@@ -35,6 +35,7 @@ from ..data.common import (
     check_count,
     draw_seed,
 )
+from ..data.limits import UNLIMITED
 from ..data.paulis import PauliSum, Term
 from ..purity import Echo, Exact, Replica, Shadow, Tomography, Twins
 from ..purity.base import AnyEstimator, Estimator
@@ -43,6 +44,8 @@ from .experiment import Fidelities
 
 _SEED_BITS = 53  # as many as survive any JSON reader
 _DIGEST_DIGITS = 16  # 64 bits: enough to tell a user's experiments apart
+# Under a cap of fewer circuits than this, extras cost more than they give.
+_TIGHT_CAP = 36
 
 
 class TooFewShots(ValueError):
@@ -89,6 +92,8 @@ class Request:
         precision: The standard error to aim for. See ``precision.py``.
         max_circuits: The most circuits that the executor may be given.
         executors_observable: The one that was handed to an Estimator.
+        is_seed_drawn: Whether neither the user nor a journal gave the seed.
+        lacks_circuits: Whether a plan with extras exceeded ``max_circuits``.
     """
 
     circuit: QPROGRAM
@@ -113,6 +118,18 @@ class Request:
     precision: float | None = None
     max_circuits: int | None = None
     executors_observable: PauliSum | None = None
+    is_seed_drawn: bool = False
+    lacks_circuits: bool = False
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether the cap on the circuits leaves none for extras.
+
+        Extras are the circuits that only check the noise or serve other
+        observables, and a third scale that the user did not ask for.
+        """
+        cap = self.max_circuits or UNLIMITED
+        return self.lacks_circuits or cap < _TIGHT_CAP * self.repeats
 
     @property
     def can_echo(self) -> bool:
@@ -142,7 +159,7 @@ class Request:
         if self.seed is not None:
             return self
         seed = secrets.randbits(_SEED_BITS) if saved is None else saved
-        return replace(self, seed=seed)
+        return replace(self, seed=seed, is_seed_drawn=saved is None)
 
     def rng(self, stream: Stream, *indices: int) -> np.random.Generator:
         """Makes a generator for one use, so that none depends on another."""
@@ -185,6 +202,21 @@ class Request:
             "light_cone": self.light_cone,
             "seed": self.seed,
         } | {name: value for name, value in optional.items() if value}
+
+
+def too_few_circuits(request: Request, needed: int) -> TooFewCircuits:
+    """Words the refusal of a cap that is below the ``needed`` number."""
+    ways = [f"Pass max_circuits={needed} or more"]
+    if len(request.scale_factors) > 2:
+        ways.append("use two scale factors")
+    if request.repeats > 1:
+        ways.append("lower `num_to_average`")
+    if request.can_echo and request.estimator:
+        ways.append("leave out `purity`")
+    return TooFewCircuits(
+        f"max_circuits={request.max_circuits} is too few: the smallest plan"
+        f" for this call has {needed} circuits. {', or '.join(ways)}."
+    )
 
 
 def digest(value: object) -> str:

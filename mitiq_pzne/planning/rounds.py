@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..data.limits import Limits
+from ..data.limits import UNLIMITED, Limits
 from ..data.tasks import Task, WeightedTask, order_pattern
 from ..purity.appended import NoSignal
 from ..purity.base import KindName
@@ -27,8 +27,10 @@ from .builder import Builder
 from .choosing import choose_method
 from .experiment import Experiment
 from .pilot import Analyse, learn_from_pilot
-from .request import Request, Stream
+from .request import Request, Stream, TooFewCircuits, too_few_circuits
 
+_TWO_SCALES = (1.0, 3.0)  # the scale factors under a tight cap on the circuits
+_REPEATABLE_SEED = 0
 _DEFAULT_SHOTS = (
     "Neither the call nor the executor named a number of shots, so the run was"
     " held to {:,} in all. Pass `shots` for another total."
@@ -51,7 +53,7 @@ def first_round(
     request: Request,
     limits: Limits,
     adaptive: bool = True,
-    reserve: Callable[[bool], int] | None = None,
+    reserve: Callable[[bool], Sequence[int]] = lambda is_cut: (),
 ) -> Round:
     """Chooses the method, and plans the first round.
 
@@ -60,25 +62,47 @@ def first_round(
         request: The user's arguments.
         limits: What the executor accepts.
         adaptive: Whether a second round may follow. In a ``Plan`` none may.
-        reserve: For counts, gives the shots to keep back for probes of the
-            executor, from whether the circuit is cut into light cones.
+        reserve: Lists the shots of each probe of the executor, which the plan
+            must leave room for, from whether the circuit is cut.
+
+    Raises:
+        TooFewShots, TooFewCircuits: If the rounds cannot fit.
     """
-    has_shots = request.shots or request.shot_list
-    if reads == "counts" and limits.default_shots and not has_shots:
-        notes = *request.notes, _DEFAULT_SHOTS.format(limits.default_shots)
-        request = replace(request, shots=limits.default_shots, notes=notes)
-    if reads == "matrix" and adaptive:
-        is_unused = request.estimator and not request.estimator.for_matrices()
-        if is_unused or request.fidelities:
-            request = replace(request, notes=(*request.notes, _OPTIONS_UNUSED))
+    try:
+        return _first_round(reads, request, limits, adaptive, reserve)
+    except TooFewCircuits:
+        if not request.max_circuits:
+            raise
+    request = replace(request, lacks_circuits=True)
+    return _first_round(reads, request, limits, adaptive, reserve)
+
+
+def _first_round(
+    reads: KindName,
+    request: Request,
+    limits: Limits,
+    adaptive: bool,
+    reserve: Callable[[bool], Sequence[int]],
+) -> Round:
+    """Makes one attempt at ``first_round``, with or without the extras."""
+    request = _with_defaults(reads, request, limits, adaptive)
     builder = choose_method(reads, request, limits)
     request, experiment = builder.request, builder.experiment
+    probes = reserve(experiment.capacity is not None)
+    experiment = replace(
+        experiment, probes=len(probes), probe_shots=sum(probes)
+    )
     estimator, rng = experiment.estimator, request.rng(Stream.INPUTS)
     if isinstance(estimator, MatrixEstimator):
-        budgets = round_budgets(builder, experiment, limits, rng)
+        order = _order_test(experiment)
+        before = experiment.extend(order, final=False)
+        budgets = round_budgets(builder, before, limits, rng)
         tasks, final = estimator.first_round(budgets, adaptive)
-        experiment = experiment.extend(tasks + _order_test(experiment), final)
+        experiment = experiment.extend(tasks + order, final)
+        _check_cap(request, experiment.circuits)
     elif isinstance(estimator, NumberEstimator):
+        least = estimator.min_calls(len(experiment.scale_factors))
+        _check_cap(request, experiment.circuits + least * request.repeats)
         (budget,) = round_budgets(builder, experiment, limits, rng)
         total = request.shots and int(
             request.shots * estimator.first_round_share
@@ -86,13 +110,9 @@ def first_round(
         tasks = _calls(request, experiment, estimator.tasks(budget), total)
         experiment = experiment.extend(tasks, final=False)
     else:
-        kept = reserve(experiment.capacity is not None) if reserve else 0
         plan = counts.first_round if adaptive else counts.main_round
-        experiment = plan(
-            builder, replace(experiment, probe_shots=kept), limits
-        )
-        experiment = replace(experiment, probe_shots=0)
-    return Round(builder, experiment)
+        experiment = plan(builder, experiment, limits)
+    return Round(builder, replace(experiment, probes=0, probe_shots=0))
 
 
 def next_round(
@@ -109,35 +129,60 @@ def next_round(
     """
     builder, experiment = last
     request, estimator = builder.request, experiment.estimator
-    rng = request.rng(Stream.UNITARIES)
-    if isinstance(estimator, MatrixEstimator):
-        tasks = estimator.second_round(
-            round_budgets(builder, experiment, limits, rng),
-            analyse(experiment).by_cone(),
-            experiment.tasks.count(Task("value", scale=0)),
-        )
-        return Round(builder, experiment.extend(tasks, final=True))
-    if not isinstance(estimator, NumberEstimator):
+    if not isinstance(estimator, MatrixEstimator | NumberEstimator):
         builder, experiment, fractions = learn_from_pilot(*last, analyse)
         experiment = counts.main_round(builder, experiment, limits, fractions)
         return Round(builder, experiment)
-
-    (budget,) = round_budgets(builder, experiment, limits, rng)
+    rng = request.rng(Stream.UNITARIES)
+    budgets = round_budgets(builder, experiment, limits, rng)
     runs = list(zip(experiment.tasks, results))
-    try:
-        second = estimator.second_round(budget, runs)
-    except NoSignal:
-        if request.wants_state_purity:
-            raise
-        second = give_up(runs)
+    if isinstance(estimator, MatrixEstimator):
+        cones = analyse(experiment).by_cone()
+        second = estimator.second_round(budgets, runs, cones)
+    else:
+        try:
+            second = estimator.second_round(budgets[0], runs)
+        except NoSignal:
+            if request.wants_state_purity:
+                raise
+            second = give_up(runs)
     earlier = tuple(second.earlier or experiment.tasks)
     experiment = replace(experiment, estimator=second.estimator, tasks=earlier)
     if second.dropped_twirls:
         notes = *experiment.notes, second.dropped_twirls
         experiment = replace(experiment, notes=notes, partly_twirled=())
-    total = request.shots and request.shots - experiment.shots
-    tasks = _calls(request, experiment, second.tasks, total)
+    tasks = [task for task, _ in second.tasks]
+    if isinstance(estimator, NumberEstimator):
+        total = request.shots and request.shots - experiment.shots
+        tasks = _calls(request, experiment, second.tasks, total)
     return Round(builder, experiment.extend(tasks, final=True))
+
+
+def _with_defaults(
+    reads: KindName, request: Request, limits: Limits, adaptive: bool
+) -> Request:
+    """Settles what the user left open, once the kind of result is known."""
+    has_shots = request.shots or request.shot_list
+    if reads == "counts" and limits.default_shots and not has_shots:
+        notes = *request.notes, _DEFAULT_SHOTS.format(limits.default_shots)
+        request = replace(request, shots=limits.default_shots, notes=notes)
+    if reads == "matrix" and adaptive:
+        is_unused = request.estimator and not request.estimator.for_matrices()
+        if is_unused or request.fidelities:
+            request = replace(request, notes=(*request.notes, _OPTIONS_UNUSED))
+    may_be_exact = reads != "counts" and not has_shots
+    if may_be_exact and adaptive and request.is_seed_drawn:
+        # Fresh twirls and input states would make an optimiser's cost noisy.
+        request = replace(request, seed=_REPEATABLE_SEED)
+    if request.is_tight and request.scales_are_open:
+        request = replace(request, scale_factors=_TWO_SCALES)
+    return request
+
+
+def _check_cap(request: Request, needed: int) -> None:
+    """Refuses a cap on the circuits that is below the ``needed`` number."""
+    if needed > (request.max_circuits or UNLIMITED):
+        raise too_few_circuits(request, needed)
 
 
 def _calls(

@@ -90,6 +90,9 @@ class RoundBudget:
         size: How rich a plan to make, from 0, the least that works, to 1.
         circuits: How many circuits to aim for in this block and round, those
             of the values and the calibration included.
+        max_circuits: How many it may have at most, under the user's cap.
+            Both numbers are before ``num_to_average``.
+        is_tight: Whether that cap leaves no circuits for extras.
         circuits_before: How many circuits the earlier rounds had.
         shots: The shots of this block and round, if the user gave a total.
         min_shots: The fewest shots that the device gives a circuit.
@@ -115,6 +118,8 @@ class RoundBudget:
     fractions: ShotFractions
     size: float
     circuits: int
+    max_circuits: int
+    is_tight: bool
     circuits_before: int
     shots: float | None
     min_shots: int
@@ -192,6 +197,8 @@ class PrepareAndMeasure:
         same_gates: False lets an echo run plain inverses of the gates, in
             place of the gates themselves between Paulis.
         twin: The ``Twin.gates`` to run in place of the circuit's, if any.
+        instance: Tasks with one number here get the same folds and twirls.
+        paulis_twice: Whether each Pauli of the twirl runs twice, and cancels.
     """
 
     gates: Gates
@@ -204,6 +211,8 @@ class PrepareAndMeasure:
     twirl_circuit: bool = True
     same_gates: bool = True
     twin: str | None = None
+    instance: int | None = None
+    paulis_twice: bool = False
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ from .echo_inputs import (
     useful_inputs,
 )
 from .echo_pooling import (
+    COMPILED_AWAY,
     SHORT_ECHOES,
     Pooled,
     Reading,
@@ -70,13 +71,6 @@ _WITNESS_FRACTION = 0.02  # of the last round's shots
 _UNSEEN_SCATTER = 0.2
 # Standard errors: for the witness to show noise, and for an echo to show it.
 _SURELY_NOISY, _CLEAR = 4, 3
-
-COMPILED_AWAY = (
-    "The purity does not fall with the scale although there is noise: the"
-    " folds were probably compiled away. Turn off circuit optimisation in the"
-    " executor (optimization_level=0). If the noise is in state preparation or"
-    " readout, is coherent, or purifies the state, folding cannot scale it."
-)
 
 
 @dataclass(frozen=True)
@@ -121,16 +115,15 @@ class Echo(CountsEstimator):
         return MatrixEcho(self.draws)
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
+        if budget.is_tight:
+            return self.pilot_tasks(budget)
         tasks = self._echoes(budget, _fractions_by_pair(budget))
         first, _ = tasks[0]  # its input serves the heaviest terms
         witness = Task("echo", first.setting + WITNESS, block=budget.block)
         return [*tasks, (witness, _WITNESS_FRACTION * budget.fractions.total)]
 
     def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        by_pair = np.zeros(len(echo_scale_pairs(len(budget.scales))))
-        lowest = np.argsort(budget.scales)[:2]
-        by_pair[lowest] = _LOWEST_FRACTION, 1 - _LOWEST_FRACTION
-        return self._echoes(budget, by_pair)
+        return self._echoes(budget, _two_lowest_scales(budget))
 
     def _echoes(
         self, budget: RoundBudget, by_pair: Array
@@ -206,8 +199,10 @@ class MatrixEcho(MatrixEstimator):
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         count = self.draws or min(useful_inputs(budget), 2 * ARRAY_SIZE)
-        every_pair = np.ones(len(echo_scale_pairs(len(budget.scales))))
-        return _echo_tasks(budget, count, every_pair)
+        by_pair: Array = np.ones(len(echo_scale_pairs(len(budget.scales))))
+        if budget.is_tight:
+            by_pair = _two_lowest_scales(budget)
+        return _echo_tasks(budget, count, by_pair)
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         if task.role == "echo":
@@ -233,6 +228,14 @@ class MatrixEcho(MatrixEstimator):
         return data.with_echo(pooled.contrasts, pooled.errors, facts)
 
 
+def _two_lowest_scales(budget: RoundBudget) -> Array:
+    """Gives all of the echo's shots to two rows of ``echo_scale_pairs``."""
+    by_pair = np.zeros(len(echo_scale_pairs(len(budget.scales))))
+    lowest = np.argsort(budget.scales)[:2]
+    by_pair[lowest] = _LOWEST_FRACTION, 1 - _LOWEST_FRACTION
+    return by_pair
+
+
 def _fractions_by_pair(budget: RoundBudget) -> Array:
     """Divides the echo's shots between the rows of ``echo_scale_pairs``."""
     scales = budget.scales
@@ -251,7 +254,7 @@ def _fractions_by_pair(budget: RoundBudget) -> Array:
 def _echo_tasks(
     budget: RoundBudget, count: int, by_pair: Array
 ) -> list[WeightedTask]:
-    """Lists a block's full echoes, and then its short ones.
+    """Lists a block's full echoes, and its short ones if the cap allows.
 
     Args:
         budget: That of the block.
@@ -259,6 +262,8 @@ def _echo_tasks(
         by_pair: The fraction of the full echoes' shots for each row of
             ``echo_scale_pairs``. A pair with 0 is not run.
     """
+    major = np.sum(by_pair >= _MINOR_FRACTION)
+    count = min(count, int(_ECHO_CIRCUITS * budget.max_circuits / major))
     settings, tasks = draw_inputs(budget, count), list[WeightedTask]()
     pairs, block = echo_scale_pairs(len(budget.scales)).tolist(), budget.block
     for (inverse, forward), fraction in zip(pairs, by_pair):
@@ -270,6 +275,8 @@ def _echo_tasks(
             for draw, setting in chosen.items()
         ] * budget.repeats
         tasks += equal_weights(echoes, budget.fractions.purity * fraction)
+    if budget.is_tight:
+        return tasks
     # Their intercept at no length leans most on the shorter of the two.
     for length, weight in zip(SHORT_ECHOES, SHORT_ECHOES[::-1]):
         echoes = [

@@ -40,6 +40,13 @@ _CLEAR = 3  # standard errors, for a short echo to have a logarithm
 # These keep divisors above zero: for one input alone, and for exact data.
 _MAX_LEVERAGE, _TINY, _MIN_VARIANCE = 1 - 1e-9, 1e-300, _MIN_ECHO**2 / 100
 
+COMPILED_AWAY = (
+    "The purity does not fall with the scale although there is noise: the"
+    " folds were probably compiled away. Turn off circuit optimisation in the"
+    " executor (optimization_level=0). If the noise is in state preparation or"
+    " readout, is coherent, or purifies the state, folding cannot scale it."
+)
+
 
 class Reading(NamedTuple):
     """What one echo circuit gave.

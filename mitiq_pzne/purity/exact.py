@@ -15,17 +15,32 @@ from math import ceil
 
 import numpy as np
 
-from ..data.common import Array, check_count
+from ..data.common import Array, Matrix, check_count
 from ..data.estimates import ConeData, Estimates, scale_pairs
 from ..data.paulis import Term, expectations
 from ..data.tasks import Task
-from .base import Estimator, Matrices, PrepareAndMeasure, RoundBudget
+from .base import (
+    Estimator,
+    Matrices,
+    PrepareAndMeasure,
+    RoundBudget,
+    equal_weights,
+)
+from .numbers import CALL_ROUNDING, SecondRound
 from .shots import Errors
+from .twirl_test import (
+    ONLY_NOISE,
+    UNTWIRLED,
+    paired_tasks,
+    twirl_effects,
+    with_twirl,
+)
 
 # Instances at each scale: the maximum, which two scales or more must share;
 # the number in a plan, which cannot look at their scatter; and the minimum
 # that shows a scatter.
 _MAX_INSTANCES, _PLANNED_INSTANCES, _MIN_INSTANCES = 128, 32, 4
+_TWIRL_PAIRS = 3  # for the test of whether twirls only add noise
 _FIRST_CALLS = 18  # of the first round, at all scales together
 # The model's own error is near a tenth of the decay, so an error of this share
 # of it adds little. Past half way, less signal is left than has decayed.
@@ -49,7 +64,7 @@ class MatrixEstimator(Estimator[Matrices]):
         return self
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
-        return PrepareAndMeasure([], ())
+        return with_twirl(PrepareAndMeasure([], ()), task.setting)
 
     def first_round(
         self, budgets: Sequence[RoundBudget], adaptive: bool
@@ -65,34 +80,60 @@ class MatrixEstimator(Estimator[Matrices]):
             The tasks, and whether they are the last.
         """
         first, count = budgets[0], 2
+        chosen, scales = getattr(self, "instances", None), len(first.scales)
+        final = bool(chosen) or not (adaptive and first.is_random)
         if first.is_random:
-            few = max(_MIN_INSTANCES, _FIRST_CALLS // len(first.scales))
+            few = max(_MIN_INSTANCES, _FIRST_CALLS // scales)
             count = few if adaptive else _PLANNED_INSTANCES
-        chosen = getattr(self, "instances", None)
+        own = [task for budget in budgets for task, _ in self.tasks(budget)]
+        # Only the plain purity of one block can do without twirls afterwards.
+        is_plain = not (own or final or first.is_tight) and len(budgets) == 1
+        if is_plain and first.is_twirled:
+            low = int(np.argmin(first.scales))
+            test = [
+                Task("value", UNTWIRLED, low),
+                *paired_tasks([low] * _TWIRL_PAIRS),
+            ]
+            own = [task._replace(used=False) for task in test]
+        # One more at each scale is kept back, for a round with no twirls.
+        left = first.max_circuits - ceil(
+            len(own) / len(budgets) / first.repeats
+        )
+        count = min(count, max(left // scales - is_plain, 2))
         count = chosen or min(count, _affordable_instances(budgets))
-        tasks = _instances(budgets, count * first.repeats)
-        tasks += [task for budget in budgets for task, _ in self.tasks(budget)]
-        return tasks, bool(chosen) or not (adaptive and first.is_random)
+        return _instances(budgets, count * first.repeats) + own, final
 
     def second_round(
         self,
         budgets: Sequence[RoundBudget],
+        runs: Sequence[tuple[Task, Matrix]],
         cones: Sequence[ConeData],
-        done: int,
-    ) -> list[Task]:
+    ) -> SecondRound:
         """Plans as many more instances as their scatter calls for.
 
         Args:
             budgets: That of each block.
-            cones: What the first round measured.
-            done: How many instances it had at each scale.
+            runs: The tasks of the first round, with their results.
+            cones: What was estimated from them.
         """
+        first, earlier = budgets[0], [task for task, _ in runs]
+        affordable = first.max_circuits * first.repeats // len(first.scales)
+        done = earlier.count(Task("value", scale=0))
+        if _twirls_only_add_noise(runs):
+            count = min(done, affordable) if any(first.random_folds) else 1
+            tasks = [
+                t._replace(setting=UNTWIRLED)
+                for t in _instances(budgets, count)
+            ]
+            earlier = [t._replace(used=t.role == "order") for t in earlier]
+            return SecondRound(self, equal_weights(tasks), earlier, ONLY_NOISE)
         excess = max(map(_excess_error, cones))
         wanted = ceil(done * excess**2) if excess > _TOLERATED else done
         if self.echoes:  # they take half of the circuits
             wanted = min(wanted, _PLANNED_INSTANCES // 2)
-        wanted = min(wanted, _affordable_instances(budgets))
-        return _instances(budgets, wanted - done)
+        more = min(wanted, _affordable_instances(budgets)) - done
+        tasks = _instances(budgets, min(more, affordable))
+        return SecondRound(self, equal_weights(tasks))
 
 
 @dataclass(frozen=True)
@@ -179,6 +220,16 @@ def _affordable_instances(budgets: Sequence[RoundBudget]) -> int:
     entries = scales * sum(4**budget.width for budget in budgets)
     most = min(_MAX_INSTANCES // min(scales, 2), _MEMORY // entries)
     return int(max(_MIN_INSTANCES, most))
+
+
+def _twirls_only_add_noise(runs: Sequence[tuple[Task, Matrix]]) -> bool:
+    """Says whether the twirls' test ran, and found a cost but no gain."""
+    for task, rho in runs:
+        if task.setting == UNTWIRLED:
+            mixed = np.eye(len(rho)) / len(rho)
+            gain, cost = twirl_effects(runs, task.scale, mixed)
+            return gain < CALL_ROUNDING < cost
+    return False
 
 
 def _excess_error(cone: ConeData) -> float:

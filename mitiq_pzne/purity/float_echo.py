@@ -25,7 +25,13 @@ from ..data.paulis import Term
 from ..data.priors import PRIORS
 from ..data.tasks import NO_SCALE, Task
 from .base import PrepareAndMeasure, RoundBudget, equal_weights
-from .echo_pooling import echo_scale_pairs, unmeasured
+from .echo_inputs import WITNESS
+from .echo_pooling import (
+    COMPILED_AWAY,
+    UNMEASURED,
+    echo_scale_pairs,
+    unmeasured,
+)
 from .numbers import (
     CALL_ROUNDING,
     FloatRuns,
@@ -36,8 +42,14 @@ from .numbers import (
     values_by_scale,
 )
 from .shots import twirl_share
+from .twirl_test import (
+    ONLY_NOISE,
+    UNTWIRLED,
+    paired_tasks,
+    twirl_effects,
+    with_twirl,
+)
 
-UNTWIRLED = "untwirled"  # the setting of a value circuit with no twirl
 # One character for each one-qubit state, by its Bloch vector: the six Pauli
 # eigenstates, and the corners of a cube, which every Pauli sees.
 _CORNERS = "abcdefgh"
@@ -50,15 +62,17 @@ _BLOCH = {
     "z": (0, 0, -1),
     **dict(zip(_CORNERS, itertools.product((1, -1), repeat=3))),
 }
-_CORNER_STATES = 3  # drawn at random, for observables that mix the Paulis
+# The bare states that are tried: their minimum and maximum number, and their
+# largest fraction of the calls.
+_MIN_BARE, _MAX_BARE, _BARE_CALLS = 3, 10, 0.3
 
 # The calls in all, for an exact executor and for one with shot noise.
-_EXACT_CALLS, _NOISY_CALLS = 60, 100
-_TWIRLS = 3  # tried in the first round
-# The states that are echoed: a regression needs a few, and more against noise.
-_MAX_STATES, _MIN_STATES, _MORE_IF_NOISY = 10, 4, 2
+_EXACT_CALLS, _NOISY_CALLS = 40, 100
+# The states that are echoed: the minimum for a regression; enough to run the
+# higher scales too; and the strongest few, which are repeated against noise.
+_MIN_STATES, _AMPLE_STATES, _STRONG_STATES = 2, 4, 6
+_TIED = 1e-3  # of the range of their bare values
 _CALLS_A_VALUE = 3  # where values are repeated, they get a third of the calls
-_LOWEST_SHARE = 0.5  # of the calls that measure the value
 # A state's signal must stand this many times above the shot noise, and be
 # this fraction of the circuit's own.
 _CLEAR, _MIN_SIGNAL = 6, 0.1
@@ -68,7 +82,9 @@ _IDLE_TWIRL = 0.02
 # Their Paulis count as noisy if they add more than this fraction of it, by
 # this many times the shot noise.
 _QUIET_PAULIS, _SURE = 0.2, 3
-_NOT_TWIRLED = "A few twirls all gave the same value, so the rest had none."
+
+# No echo moved a value by this fraction of what the witness did, so none ran.
+_MISSING_ECHO = 1 / 4
 
 # O's range is unknown. The fit is given this many times the larger of what the
 # bare states showed and what the echo suggests, as far as that has a signal.
@@ -95,75 +111,102 @@ class FloatEcho(NumberEstimator[FloatRuns]):
     twirl: bool = True
     same_gates: bool = True
 
+    def min_calls(self, scales: int) -> int:
+        # Two scales are echoed. Each has two values, and any other has one.
+        return _MIN_BARE + 2 * _MIN_STATES + scales + 2
+
     def first_calls(self, budget: RoundBudget) -> list[Task]:
         """Lists the bare states, and repeats that show noise and twirls."""
-        low, high = _ends(budget)
+        low, high = np.argsort(budget.scales)[
+            [0, 1 % len(budget.scales)]
+        ].tolist()
+        count = np.clip(
+            _BARE_CALLS * budget.max_circuits, _MIN_BARE, _MAX_BARE
+        )
+        states = _product_states(budget.width, budget.rng)[: int(count)]
+        bare = [Task("reference", s, draw=i) for i, s in enumerate(states)]
+        if budget.is_tight:  # any twirls are then kept untested
+            setting = "" if budget.is_twirled else UNTWIRLED
+            return [Task("value", setting, low)] * 2 + bare
         tasks = [Task("value", UNTWIRLED, low)] * 2
         if budget.is_twirled:
-            tasks += [Task("value", "", low)] * _TWIRLS
-            tasks += [Task("value", UNTWIRLED, high)]
-        states = _product_states(budget.width, budget.rng)
-        tasks += [Task("reference", s, draw=i) for i, s in enumerate(states)]
+            # A coherent error may show only once folds have built it up.
+            tasks += paired_tasks([low, low, high])
+            tasks.append(Task("value", UNTWIRLED, high))
         # The circuit's own state may be an eigenstate, which hides shot noise.
-        return tasks + tasks[-1:]
+        return tasks + bare + bare[-1:]
 
     def second_round(
         self, budget: RoundBudget, runs: FloatRuns
     ) -> SecondRound:
         """Plans the values, and echoes of the states that gave a signal."""
-        low, _ = _ends(budget)
-        plain = _values_of(runs, UNTWIRLED, low)
+        low = int(np.argmin(budget.scales))
+        untwirled = _values_of(runs, UNTWIRLED, low)
+        plain = untwirled if len(untwirled) else _values_of(runs, "", low)
         bare = {
             task._replace(shots=None): value
             for task, value in runs
             if task.role == "reference"
         }
         levels = np.array(list(bare.values()))
+        middle = float(np.median(levels))
         rounding = CALL_ROUNDING * max(abs(levels).max(), abs(plain).max())
         groups = list(repeats(runs, "reference", NO_SCALE).values())
         noise = call_noise(
             groups + ([] if budget.random_folds[low] else [plain])
         )
         is_noisy = noise > rounding or budget.has_shots
-        twirl = are_paulis_quiet = False
-        if budget.is_twirled:
-            noise = max(noise, rounding)
-            twirl, are_paulis_quiet = _judge_twirls(budget, runs, noise)
+        twirl = are_paulis_quiet = budget.is_twirled
+        if twirl and len(untwirled):
+            twirl, are_paulis_quiet = _judge_twirls(
+                budget, runs, max(noise, rounding), middle
+            )
+        earlier = [
+            task._replace(used=False)
+            if task.role == "value" and (task.setting == UNTWIRLED) == twirl
+            else task
+            for task, _ in runs
+        ]
 
         calls = _NOISY_CALLS if is_noisy else _EXACT_CALLS
-        calls -= budget.circuits_before
-        varies = is_noisy or twirl or any(budget.random_folds)
-        middle = float(np.median(levels))
+        calls = min(calls - budget.circuits_before, budget.max_circuits)
+        done = np.zeros(len(budget.scales), int)
+        for task in earlier:
+            if task.role == "value" and task.used:
+                done[task.scale] += 1
+        for_values = int(np.sum(done == 0))
+        if varies := is_noisy or twirl or any(budget.random_folds):
+            for_values = max(for_values + 1, calls // _CALLS_A_VALUE)
         signal = abs(plain.mean() - middle)
-        least = max(_CLEAR * noise, _MIN_SIGNAL * signal, rounding)
+        # Twirls that were not tested would pass for shot noise.
+        shot_noise = noise if len(untwirled) else 0.0
+        least = max(_CLEAR * shot_noise, _MIN_SIGNAL * signal, rounding)
         estimator: FloatEcho = NoSignalFloats(twirl, level=middle)
         tasks = []
         if self.echoes and np.ptp(levels) > least:
             estimator = FloatEcho(twirl, same_gates=twirl or are_paulis_quiet)
-            scales = len(budget.scales)
-            for_values = calls // _CALLS_A_VALUE if varies else scales
-            tasks = _echo_tasks(scales, bare, calls - for_values, is_noisy)
-
-        setting = "" if twirl else UNTWIRLED
-        earlier = [
-            task._replace(used=task.role != "value" or task.setting == setting)
-            for task, _ in runs
-        ]
-        calls = calls - len(tasks) if varies else 0
-        tasks += _value_tasks(budget, earlier, setting, calls)
-        note = _NOT_TWIRLED if budget.is_twirled and not twirl else None
+            tasks = _echo_tasks(budget, bare, calls - for_values, is_noisy)
+        # Each further value goes to the scale that is furthest behind.
+        while not done.all() or (varies and len(tasks) < calls):
+            scale = int(
+                np.argmin(done / budget.by_scale.clip(1 / _NOISY_CALLS))
+            )
+            tasks.append(Task("value", "" if twirl else UNTWIRLED, scale))
+            done[scale] += 1
+        note = ONLY_NOISE if budget.is_twirled and not twirl else None
         weighted = equal_weights(tasks * budget.repeats)
         return SecondRound(estimator, weighted, earlier, note)
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         if task.role not in ("echo", "reference"):
-            twirl = task.setting != UNTWIRLED
-            return PrepareAndMeasure([], None, twirl_circuit=twirl)
-        start = [(_preparation(s), (q,)) for q, s in enumerate(task.setting)]
+            return with_twirl(PrepareAndMeasure([], None), task.setting)
+        state = task.setting.rstrip(WITNESS)
+        start = [(_preparation(s), (q,)) for q, s in enumerate(state)]
         return PrepareAndMeasure(
             [],
             None,
             start=[list(start)],
+            witness=range(width) if WITNESS in task.setting else (),
             twirl_circuit=self.twirl,
             same_gates=self.same_gates,
         )
@@ -173,7 +216,9 @@ class FloatEcho(NumberEstimator[FloatRuns]):
     ) -> Estimates:
         data, noise = _estimate_values(runs, width)
         (values,), scales = data.values, data.values.shape[1]
-        bare, echoes = _by_state(runs, scales)
+        bare, echoes, pairs = _by_state(runs, scales)
+        if _is_compiled_away(runs, bare, echoes):
+            data = replace(data, warnings=(COMPILED_AWAY,))
         (mean, *contrasts), errors = _regress(bare, echoes, noise)
         # The error of μ shifts all the values alike, and the constant back.
         mean_error = float(np.linalg.norm(errors[:, 0]))
@@ -191,8 +236,14 @@ class FloatEcho(NumberEstimator[FloatRuns]):
         # them otherwise than the circuit's own state does.
         facts = EchoFacts(np.ones(1), np.full(1, PRIORS.rate_error), None)
         rest = errors[:, 1:] - np.outer(direction, along)
+        # Every scale needs an echo, so those that had none get a blank one.
+        rows = np.eye(max(scales, 1 + max(pairs)))
+        ran, blank = rows[pairs], np.delete(rows, pairs, axis=0)
         return data.with_echo(
-            np.array(contrasts), rest, facts, {"constant": along}
+            contrasts @ ran + UNMEASURED[0] * blank.sum(axis=0),
+            np.vstack([rest @ ran, UNMEASURED[1] * blank]),
+            facts,
+            {"constant": along @ ran},
         )
 
 
@@ -239,22 +290,27 @@ def give_up(runs: FloatRuns) -> SecondRound:
     return SecondRound(NoSignalFloats.after(runs), [], earlier)
 
 
-def _ends(budget: RoundBudget) -> tuple[int, int]:
-    """Finds the indices of the lowest and the highest scale."""
-    return int(np.argmin(budget.scales)), int(np.argmax(budget.scales))
-
-
 def _product_states(width: int, rng: np.random.Generator) -> list[str]:
-    """Draws a dozen states, of which some give most observables a signal."""
+    """Draws a dozen states, those first that most observables can tell apart.
+
+    The first is |0…0⟩, which the witness needs.
+    """
 
     def random(choices: str) -> str:
         return "".join(rng.choice(list(choices), width))
 
-    alternating = [("Zz" * width)[:width], ("zZ" * width)[:width]]
-    fixed = [letter * width for letter in "ZzXY"] + alternating
-    drawn = [random(choices) for choices in ("Zz", "Zz", "Xx")]
-    corners = [random(_CORNERS) for _ in range(_CORNER_STATES)]
-    return list(dict.fromkeys(fixed + drawn + corners))
+    up, down, alternating = "Z" * width, "z" * width, ("Zz" * width)[:width]
+    states = [
+        up,
+        random(_CORNERS),
+        down,
+        alternating,
+        "X" * width,
+        "Y" * width,
+    ]
+    states += [random(_CORNERS), alternating.swapcase(), random("Xx")]
+    states += [random("Zz"), random(_CORNERS), random("Zz")]
+    return list(dict.fromkeys(states))
 
 
 @cache
@@ -275,78 +331,110 @@ def _values_of(runs: FloatRuns, setting: str, scale: int) -> Array:
 
 
 def _judge_twirls(
-    budget: RoundBudget, runs: FloatRuns, noise: float
+    budget: RoundBudget, runs: FloatRuns, noise: float, middle: float
 ) -> tuple[bool, bool]:
     """Decides from the first round whether to go on twirling.
-
-    An executor that adds noise to every moment can nearly double it for the
-    layers of Paulis, where no twirl changes anything else.
 
     Args:
         budget: That of the second round.
         runs: The results of the first.
         noise: The shot noise of one call.
+        middle: The median of the bare values, which is near O's mean.
 
     Returns:
         Whether twirls are worth keeping, and whether their Paulis add little
         noise.
     """
-    low, high = _ends(budget)
-    plain = _values_of(runs, UNTWIRLED, low).mean()
-    twirled = _values_of(runs, "", low)
+    tested = {task.scale for task, _ in runs if task.setting == UNTWIRLED}
+    low, high = (f(tested, key=budget.scales.__getitem__) for f in (min, max))
     # This is about how far the value moves if the noise is doubled.
-    fall = _values_of(runs, UNTWIRLED, high)[-1] - plain
-    fall /= max(budget.scales[high] / budget.scales[low] - 1, 1)
-    added = (twirled.mean() - plain) * np.sign(fall)
-    is_quiet = added <= max(_QUIET_PAULIS * abs(fall), _SURE * noise)
-    # Quiet twirls are kept even if shot noise may be all of their scatter.
-    least = _IDLE_TWIRL * abs(fall), CALL_ROUNDING * abs(plain)
-    scatter = twirled.std(ddof=1)
-    is_useful = scatter > max(*least, 0 if is_quiet else _SURE * noise)
+    lowest, higher = (
+        _values_of(runs, UNTWIRLED, s).mean() for s in (low, high)
+    )
+    lever = max(budget.scales[high] / budget.scales[low] - 1, 1)
+    fall = abs(higher - lowest) / lever
+    gain, cost = twirl_effects(runs, low, middle)
+    gain = max(gain, twirl_effects(runs, high, middle)[0])
+    is_quiet = cost <= max(_QUIET_PAULIS * fall, _SURE * noise)
+    # Quiet twirls are kept even if shot noise may be all of their effect.
+    least = _IDLE_TWIRL * fall, CALL_ROUNDING * abs(lowest)
+    is_useful = gain > max(*least, 0 if is_quiet else _SURE * noise)
     return bool(is_useful), bool(is_quiet)
 
 
 def _echo_tasks(
-    scales: int, bare: dict[Task, float], calls: int, is_noisy: bool
+    budget: RoundBudget, bare: dict[Task, float], calls: int, is_noisy: bool
 ) -> list[Task]:
     """Lists echoes of the states with the highest and lowest bare values.
 
     Args:
-        scales: The number of scales.
+        budget: That of the second round.
         bare: The task of each bare state, with its result.
-        calls: How many calls to aim for.
+        calls: The maximum number of calls.
         is_noisy: Whether the executor has shot noise. The strongest states
             are then repeated, bare and echoed.
     """
-    pairs = echo_scale_pairs(scales).tolist()
-    slots = calls // (len(pairs) + (1 if is_noisy else 0))
-    more = _MORE_IF_NOISY if is_noisy else 0
-    slots = int(np.clip(slots, _MIN_STATES, _MAX_STATES + more))
-    ranked = sorted(bare, key=bare.__getitem__)
-    count = min(len(ranked), _MIN_STATES + more if is_noisy else slots)
-    extremes = [ranked[i // 2 if i % 2 else -1 - i // 2] for i in range(count)]
-    chosen = [extremes[i % count] for i in range(slots if is_noisy else count)]
-    echoes = [
+    tasks = []
+    if budget.width > 1 and not budget.is_tight:
+        zeros = min(bare, key=lambda task: task.draw)
+        tasks.append(
+            zeros._replace(role="echo", setting=zeros.setting + WITNESS)
+        )
+    calls -= len(tasks)
+    # The echoes of each state, as pairs of scales: the most that leave enough
+    # states. Against shot noise, its bare value is measured again as well.
+    every = echo_scale_pairs(len(budget.scales)).tolist()
+    lowest = [every[scale] for scale in np.argsort(budget.scales)[:2]]
+    choices = [every[: len(budget.scales)]]
+    if is_noisy:
+        choices.insert(0, [*every, [NO_SCALE, NO_SCALE]])
+    pairs = next(
+        (c for c in choices if calls >= _AMPLE_STATES * len(c)), lowest
+    )
+    count = max(calls // len(pairs), _MIN_STATES)
+    # States that only rounding tells apart keep their order, so that an exact
+    # executor is always asked for the same ones.
+    step = _TIED * np.ptp([*bare.values()])
+    ranked = sorted(bare, key=lambda task: round(bare[task] / step))
+    extremes = [
+        ranked[i // 2 if i % 2 else -1 - i // 2] for i in range(len(ranked))
+    ]
+    if is_noisy:
+        extremes = extremes[:_STRONG_STATES] * count
+    return tasks + [
         task._replace(role="echo", inverse_scale=inverse, scale=forward)
-        for task in chosen
+        if forward != NO_SCALE
+        else task
+        for task in extremes[:count]
         for inverse, forward in pairs
     ]
-    return echoes + (chosen if is_noisy else [])
 
 
-def _value_tasks(
-    budget: RoundBudget, earlier: Sequence[Task], setting: str, calls: int
-) -> list[Task]:
-    """Lists about ``calls`` values, and one at each scale that has none."""
-    count = len(budget.scales)
-    shares = np.full(count, (1 - _LOWEST_SHARE) / max(count - 1, 1))
-    shares[np.argmin(budget.scales)] = _LOWEST_SHARE
-    done = {t.scale for t in earlier if t.role == "value" and t.used}
-    return [
-        Task("value", setting, scale)
-        for scale, share in enumerate(shares)
-        for _ in range(max(int(calls * share), 0 if scale in done else 1))
-    ]
+def _by_state(runs: FloatRuns, scales: int) -> tuple[Array, Array, list[int]]:
+    """Averages the calls of each state that was echoed.
+
+    Returns:
+        The bare value of each; its echoes, as states × pairs of scales; and
+        the rows of ``echo_scale_pairs`` that those are.
+    """
+    every = [repeats(runs, "echo", j, i) for i, j in echo_scale_pairs(scales)]
+    pairs = [pair for pair, calls in enumerate(every) if calls]
+    columns = [repeats(runs, "reference", NO_SCALE), *filter(None, every)]
+    means = np.array(
+        [[calls[state].mean() for calls in columns] for state in columns[1]]
+    )
+    return means[:, 0], means[:, 1:], pairs
+
+
+def _is_compiled_away(runs: FloatRuns, bare: Array, echoes: Array) -> bool:
+    """Says whether the witness shows noise of which the echoes show none."""
+    rounding = CALL_ROUNDING * abs(bare).max()
+    moved = max(abs(echoes - bare[:, None]).max(), rounding)
+    references = repeats(runs, "reference", NO_SCALE)
+    return any(
+        _MISSING_ECHO * abs(calls.mean() - references[state].mean()) > moved
+        for state, calls in repeats(runs, "echo", NO_SCALE).items()
+    )
 
 
 def _estimate_values(runs: FloatRuns, width: int) -> tuple[Estimates, float]:
@@ -359,23 +447,6 @@ def _estimate_values(runs: FloatRuns, width: int) -> tuple[Estimates, float]:
     errors = np.diag(noise / np.sqrt(list(map(len, calls))))
     data = Estimates(values[None], np.empty(0), width, errors, bound=None)
     return data, noise
-
-
-def _by_state(runs: FloatRuns, scales: int) -> tuple[Array, Array]:
-    """Averages the calls of each state that was echoed.
-
-    Returns:
-        The bare value of each, and its echoes, as states × pairs of scales.
-    """
-    bare = repeats(runs, "reference", NO_SCALE)
-    echoes = [repeats(runs, "echo", j, i) for i, j in echo_scale_pairs(scales)]
-    means = np.array(
-        [
-            [calls[state].mean() for calls in (bare, *echoes)]
-            for state in echoes[0]
-        ]
-    )
-    return means[:, 0], means[:, 1:]
 
 
 def _regress(bare: Array, echoes: Array, noise: float) -> tuple[Array, Array]:

@@ -73,7 +73,14 @@ class NumberEstimator(Estimator[_Runs]):
         count = FIRST_REPEATS
         if budget.is_random:
             count = max(count, _FIRST_CALLS // len(budget.scales))
+        scales = len(budget.scales)
+        spare = budget.max_circuits - self.min_calls(scales)
+        count = min(count, 2 + spare // scales)
         return value_tasks(budget, count, count)
+
+    def min_calls(self, scales: int) -> int:
+        """Counts the calls that both rounds need together, at the least."""
+        return 2 * scales  # two at each scale show the noise
 
     @abstractmethod
     def second_round(self, budget: RoundBudget, runs: _Runs) -> SecondRound:

@@ -50,7 +50,8 @@ class Reported(NumberEstimator[NumberRuns]):
         self, budget: RoundBudget, runs: NumberRuns
     ) -> SecondRound:
         _, is_noisy = first_round_noise(budget, runs)
-        more = _MORE_CALLS if is_noisy else 0
+        affordable = budget.max_circuits // len(budget.scales)
+        more = min(_MORE_CALLS, affordable) if is_noisy else 0
         return SecondRound(
             self, equal_weights(value_tasks(budget, more, more))
         )

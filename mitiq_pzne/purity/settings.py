@@ -120,10 +120,13 @@ class SettingsEstimator(CountsEstimator):
 
 
 def _affordable_settings(budget: RoundBudget) -> float:
-    """Counts the settings that the round's shots can pay for."""
+    """Counts the settings that the round's shots and circuits allow."""
+    capped = (budget.max_circuits - _OTHER_CIRCUITS) / 2 / len(budget.scales)
     if not budget.shots:
-        return _MAX_UNBUDGETED * budget.size
+        return min(_MAX_UNBUDGETED * budget.size, capped)
     each = max(_MIN_SHOTS, 2 * _SHOTS_GROWTH**budget.width, budget.min_shots)
     circuits = 2 * len(budget.scales) * budget.repeats
     # The values get about half of the shots.
-    return min(_MAX_SETTINGS * budget.size, budget.shots / 2 / each / circuits)
+    return min(
+        _MAX_SETTINGS * budget.size, budget.shots / 2 / each / circuits, capped
+    )

@@ -167,7 +167,7 @@ class Twins(WithTwins, CountsEstimator):
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         most = int(_TWIN_CIRCUITS * budget.circuits / len(budget.scales))
         if self.count and budget.size == 1:
-            most = self.count
+            most = min(self.count, _within_cap(budget))
         tasks = self._twin_tasks(budget, max(most, _MIN_TWINS))
         each = budget.fractions.purity * len(budget.scales) / len(tasks)
         weights = each * budget.by_scale
@@ -250,7 +250,7 @@ class MatrixTwins(WithTwins, MatrixEstimator):
     label = "twins"
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        return equal_weights(self._twin_tasks(budget))
+        return equal_weights(self._twin_tasks(budget, _within_cap(budget)))
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         return PrepareAndMeasure([], (), twin=self._gates_of(task))
@@ -298,10 +298,14 @@ class FloatTwins(WithTwins, NumberEstimator[FloatRuns]):
     def second_round(
         self, budget: RoundBudget, runs: FloatRuns
     ) -> SecondRound:
-        tasks = self._twin_tasks(budget)
+        tasks = self._twin_tasks(budget, _within_cap(budget))
         if first_round_noise(budget, runs)[1]:
             tasks += value_tasks(budget, *_MORE_VALUES)
+        tasks = tasks[: budget.max_circuits * budget.repeats]
         return SecondRound(self, equal_weights(tasks))
+
+    def min_calls(self, scales: int) -> int:
+        return super().min_calls(scales) + _MIN_TWINS * scales
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         return PrepareAndMeasure([], None, twin=self._gates_of(task))
@@ -322,6 +326,11 @@ class FloatTwins(WithTwins, NumberEstimator[FloatRuns]):
         return _with_decay(
             data.about(self.constant), readings, self.drawn[0], [()], [()]
         )
+
+
+def _within_cap(budget: RoundBudget) -> int:
+    """Counts the twins that the user's cap on the circuits leaves room for."""
+    return max(budget.max_circuits // 2 // len(budget.scales), _MIN_TWINS)
 
 
 def _mean_scores(

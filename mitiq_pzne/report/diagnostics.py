@@ -25,7 +25,7 @@ from ..data.estimates import ConeData, Estimates, PurityRange
 from ..data.paulis import LETTERS, PauliSum, from_traces, localize
 from ..data.projectors import projected
 from ..inference.summary import Summary
-from ..purity.echo import COMPILED_AWAY
+from ..purity.echo_pooling import COMPILED_AWAY
 from .analysis import Analysis
 
 _MAX_RANGE_QUBITS = 8  # past this, an observable's spectrum is too slow

@@ -15,7 +15,7 @@ from ..data.estimates import ConeData, Estimates
 from ..inference.decay import DecayModel
 from ..inference.fitter import Fitter
 from ..inference.summary import Summary
-from ..purity.echo import COMPILED_AWAY
+from ..purity.echo_pooling import COMPILED_AWAY
 
 _MAX_CONES = 12  # an even sample of the light cones stands for them all
 # Even faithful folds differ from their gates by about this, since a gate
