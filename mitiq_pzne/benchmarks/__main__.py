@@ -13,6 +13,7 @@ import matplotlib
 from . import (
     accuracy,
     baselines,
+    calls,
     coverage,
     depths,
     devices,
@@ -30,6 +31,7 @@ from .suites import SUITES
 
 _BENCHMARKS = {
     "accuracy": accuracy,
+    "calls": calls,
     "coverage": coverage,
     "depths": depths,
     "devices": devices,

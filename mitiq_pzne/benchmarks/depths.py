@@ -7,7 +7,7 @@ import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cirq
 import numpy as np
@@ -15,7 +15,7 @@ from mitiq.zne.scaling import fold_all
 
 from ..circuits.frontend import Layers
 from ..data.common import Array
-from ..planning.request import PurityChoice, make_request
+from ..planning.request import make_request
 from ..pzne import run_pzne
 from ..report.result import PZNEResult
 from .baselines.bench import Bench, Probe
@@ -29,7 +29,7 @@ from .suites import Setting
 
 _WIDTHS = (4, 6, 8, 10)
 _SIGNALS = (0.8, 0.5, 0.25)  # the share of the ideal value that is measured
-_FOLDED = ("all gates", "two-qubit gates")
+FOLDED = ("all gates", "two-qubit gates")
 _SHOTS = (100_000, 16_384)
 _SCALE_SETS = ((1, 2), (1, 3), (1, 2, 3), (1, 3, 5))
 _BASELINE_REPEATS = 6  # they share one simulation
@@ -83,10 +83,10 @@ def mitigated(
     folded: str,
     shots: int,
     rng: np.random.Generator,
-    purity: PurityChoice = "auto",
+    **options: Any,
 ) -> PZNEResult:
     """Runs pZNE. Nothing is twirled or cut, for it or for the baselines."""
-    exclude = frozenset() if folded == _FOLDED[0] else frozenset({"single"})
+    exclude = frozenset() if folded == FOLDED[0] else frozenset({"single"})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return run_pzne(
@@ -94,12 +94,12 @@ def mitigated(
             setting.device,
             setting.observable,
             scale_noise=partial(fold_all, exclude=exclude),
-            purity=purity,
             twirl=False,
             shots=shots,
             seed=rng,
             light_cone=False,
             progress=False,
+            **options,
         )
 
 
@@ -108,7 +108,7 @@ def _scaled(
 ) -> list[Layers]:
     """Folds each gate. At scale 2, two circuits fold every other gate each."""
     ops = list(itertools.chain(*layers))
-    is_folded = [folded == _FOLDED[0] or len(op.qubits) > 1 for op in ops]
+    is_folded = [folded == FOLDED[0] or len(op.qubits) > 1 for op in ops]
     turns = np.cumsum(is_folded)
     return [
         [
@@ -204,24 +204,31 @@ def baselines(
     }
 
 
+def score(result: PZNEResult, ideal: float) -> Row:
+    """Gives the columns that say how one run went."""
+    low, high = result.interval
+    return {
+        "ideal": ideal,
+        "estimator": result.diagnostics.estimator,
+        "circuits": result.diagnostics.circuits,
+        "error": abs(result.value - ideal),
+        "error bar": result.stderr,
+        "holds": low <= ideal <= high,
+    }
+
+
 def _run_job(job: Job) -> list[Row]:
     (setting, rng), rows = setting_of(job), []
     assert setting.ideal is not None
-    for folded, shots in itertools.product(_FOLDED, _SHOTS):
+    for folded, shots in itertools.product(FOLDED, _SHOTS):
         result = mitigated(setting, folded, shots, rng)
-        low, high = result.interval
         rows.append(
             job._asdict()
             | {
                 "folded": folded,
                 "shots": shots,
-                "ideal": setting.ideal,
-                "estimator": result.diagnostics.estimator,
-                "circuits": result.diagnostics.circuits,
-                "error": abs(result.value - setting.ideal),
-                "error bar": result.stderr,
-                "holds": low <= setting.ideal <= high,
             }
+            | score(result, setting.ideal)
             | baselines(setting, folded, shots, rng)
         )
     return rows

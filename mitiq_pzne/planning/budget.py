@@ -82,7 +82,7 @@ def round_budgets(
             has_shots=bool(request.shots or request.shot_list),
             equal_shots=request.shots is None or limits.queued,
             repeats=request.repeats,
-            is_twirled=builder.is_twirled,
+            is_twirled=builder.experiment.is_twirled,
             random_folds=random_folds,
             has_terms=bool(request.terms),
             on_every_cone=partial(_on_every_cone, cones),

@@ -236,7 +236,6 @@ class Builder:
 
     Attributes:
         experiment: An experiment with no tasks yet.
-        is_twirled: Whether some gate is twirled.
         random_folds: For each scale, whether the folds are drawn at random.
     """
 
@@ -260,7 +259,6 @@ class Builder:
             self._scaled.append(scaled)
             cones += self._cones(cut, number, block)
         first = [s.forward(0, 0, self._twirl) for s in self._scaled]
-        self.is_twirled = any(template.is_random for template in first)
         self.random_folds = tuple(
             any(len(scaled.variants[scale]) > 1 for scaled in self._scaled)
             for scale in range(len(self._scaled[0].variants))
@@ -282,6 +280,7 @@ class Builder:
             request.notes,
             replaced=_names(s.replaced for s in self._scaled),
             dressed=_names(s.dressed for s in self._scaled),
+            is_twirled=any(template.is_random for template in first),
         )
 
     def _block(self, cut: Subcircuit, is_cut: bool) -> Block:

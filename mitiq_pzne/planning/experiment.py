@@ -53,6 +53,7 @@ class Experiment:
         routing: How far the readout calibration can be trusted.
         replaced, dressed: The gates that an echo undoes by other gates, and
             those that it undoes by themselves between Paulis.
+        is_twirled: Whether the values come from twirled circuits.
     """
 
     estimator: AnyEstimator
@@ -74,6 +75,7 @@ class Experiment:
     routing: Routing = Routing.NEVER
     replaced: tuple[str, ...] = ()
     dressed: tuple[str, ...] = ()
+    is_twirled: bool = False
 
     @property
     def unseen_inverses(self) -> tuple[str, ...]:

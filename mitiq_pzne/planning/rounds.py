@@ -150,7 +150,9 @@ def next_round(
     experiment = replace(experiment, estimator=second.estimator, tasks=earlier)
     if second.dropped_twirls:
         notes = *experiment.notes, second.dropped_twirls
-        experiment = replace(experiment, notes=notes, partly_twirled=())
+        experiment = replace(
+            experiment, notes=notes, partly_twirled=(), is_twirled=False
+        )
     tasks = [task for task, _ in second.tasks]
     if isinstance(estimator, NumberEstimator):
         total = request.shots and request.shots - experiment.shots

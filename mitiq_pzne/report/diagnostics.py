@@ -59,6 +59,8 @@ class Diagnostics:
             them.
         warnings: Reasons to doubt the value, each with its remedy.
         notes: Anything else worth knowing.
+        is_twirled: Whether the circuits were twirled. Both ZNE values then
+            include any noise of the twirls' gates, which ZNE alone lacks.
     """
 
     estimator: str
@@ -72,6 +74,7 @@ class Diagnostics:
     partly_twirled: tuple[str, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    is_twirled: bool = False
 
     def __str__(self) -> str:
         widths = self.cone_widths
@@ -91,6 +94,8 @@ class Diagnostics:
             f"{v:.4f} ({name})" for name, v in fits.items() if v is not None
         ]:
             lines.append(f"Plain ZNE on the same data: {', '.join(found)}.")
+            if self.is_twirled:
+                lines.append("It includes any noise of the twirls' own gates.")
         if self.untwirled:
             lines.append(f"Not twirled: {', '.join(self.untwirled)}.")
         if self.partly_twirled:
@@ -146,6 +151,7 @@ def diagnose(
         experiment.partly_twirled,
         tuple(dict.fromkeys(warnings)),
         (*experiment.notes, *measured.notes, *analysis.notes),
+        experiment.is_twirled,
     )
 
 

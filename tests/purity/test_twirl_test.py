@@ -53,6 +53,7 @@ def mitigated(kind, angle, noise, **options):
 def test_twirls_that_only_add_noise_are_dropped(kind):
     result = mitigated(kind, 0.7, every_gate, seed=1)
     assert ONLY_NOISE in result.diagnostics.notes
+    assert not result.diagnostics.is_twirled
     assert result.unmitigated == pytest.approx(energy(ansatz(0.7), every_gate))
     untwirled = mitigated(kind, 0.7, every_gate, seed=1, twirl=False)
     assert result.diagnostics.zne_richardson == pytest.approx(
@@ -65,6 +66,7 @@ def test_twirls_that_only_add_noise_are_dropped(kind):
 def test_noisy_twirls_stay_against_a_coherent_error(kind):
     result = mitigated(kind, 0.7, coherent, seed=1)
     assert ONLY_NOISE not in result.diagnostics.notes
+    assert "includes any noise of the twirls" in str(result)
 
 
 @pytest.mark.parametrize("kind", ["float", "matrix"])
