@@ -207,7 +207,7 @@ def _run_rounds(
 
     experiment = log.contents.experiment
     if experiment is not None and log.contents.stage == stage:
-        request = replace(request, scale_factors=experiment.scale_factors)
+        request = request.with_scales(experiment.scale_factors)
         builder = Builder(request, experiment.estimator, experiment.capacity)
         log.check_scaling(builder)
     else:

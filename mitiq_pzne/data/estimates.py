@@ -10,7 +10,6 @@ Each estimator in ``purity`` returns ``Estimates`` for one light cone, and
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +112,7 @@ class Estimates:
         echo: Present if the purities are the observable's, not the state's.
         state: The state's own purities, if they were measured as well.
         decay: Present if twins measured the decay of each term directly.
+        kept_pairs: The two scales of each purity, after ``at_scales``.
     """
 
     values: Array
@@ -128,6 +128,7 @@ class Estimates:
     echo: EchoFacts | None = None
     state: "Estimates | None" = None
     decay: Decay | None = None
+    kept_pairs: Integers | None = None
 
     @property
     def rates(self) -> Array:
@@ -187,12 +188,11 @@ class Estimates:
         if list(chosen) == list(range(count)):
             return self
         known = {frozenset(p): k for k, p in enumerate(self.pairs.tolist())}
-        wanted = map(
-            frozenset, np.take(chosen, scale_pairs(len(chosen))).tolist()
-        )
-        kept = np.array(
-            [known[p] for p in takewhile(known.__contains__, wanted)]
-        )
+        pairs = scale_pairs(len(chosen))
+        rows = [
+            known.get(frozenset(p)) for p in np.take(chosen, pairs).tolist()
+        ]
+        kept = np.array([row for row in rows if row is not None], int)
         grid = np.arange(terms * count).reshape(terms, count)[:, chosen]
         columns = np.concatenate([grid.ravel(), terms * count + kept])
         decay = self.decay and Decay(
@@ -205,6 +205,7 @@ class Estimates:
             decay=decay,
             values=self.values[:, chosen],
             purities=self.purities[kept],
+            kept_pairs=pairs[[row is not None for row in rows]],
             state=self.state and self.state.at_scales(chosen),
             sampling=self.sampling[:, columns],
             shared={
@@ -215,6 +216,8 @@ class Estimates:
     @property
     def pairs(self) -> Integers:
         """The two scales of each purity or overlap."""
+        if self.kept_pairs is not None:
+            return self.kept_pairs
         return scale_pairs(self.values.shape[1])[: len(self.purities)]
 
     @cached_property

@@ -7,7 +7,9 @@ The estimators list tasks, the planner builds each task's circuit, and journals
 store these records by position, so fields may only be added at the end.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
+from itertools import cycle
 from typing import Literal, NamedTuple
 
 Role = Literal[
@@ -121,3 +123,14 @@ class Routing(IntEnum):
 def order_pattern(width: int) -> str:
     """Returns bits that differ from their reverse, to show the bit order."""
     return "1" * (width // 2) + "0" * (width - width // 2)
+
+
+def scale_indices(
+    wanted: Sequence[float], scales: Sequence[float]
+) -> list[int]:
+    """Finds each wanted scale in a list. Repeats are matched in turn."""
+    places = {
+        scale: cycle([i for i, other in enumerate(scales) if other == scale])
+        for scale in scales
+    }
+    return [next(places[scale]) for scale in wanted]

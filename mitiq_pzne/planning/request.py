@@ -37,6 +37,7 @@ from ..data.common import (
 )
 from ..data.limits import UNLIMITED
 from ..data.paulis import PauliSum, Term
+from ..data.tasks import scale_indices
 from ..purity import Echo, Exact, Replica, Shadow, Tomography, Twins
 from ..purity.base import AnyEstimator, Estimator
 from ..purity.readout import read_fidelities
@@ -160,6 +161,14 @@ class Request:
             return self
         seed = secrets.randbits(_SEED_BITS) if saved is None else saved
         return replace(self, seed=seed, is_seed_drawn=saved is None)
+
+    def with_scales(self, factors: Sequence[float]) -> "Request":
+        """Takes other scale factors, and reorders any shot list with them."""
+        shots = self.shot_list and tuple(
+            self.shot_list[i]
+            for i in scale_indices(factors, self.scale_factors)
+        )
+        return replace(self, scale_factors=tuple(factors), shot_list=shots)
 
     def rng(self, stream: Stream, *indices: int) -> np.random.Generator:
         """Makes a generator for one use, so that none depends on another."""

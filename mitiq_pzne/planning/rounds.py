@@ -177,8 +177,9 @@ def _with_defaults(
         # Fresh twirls and input states would make an optimiser's cost noisy.
         request = replace(request, seed=_REPEATABLE_SEED)
     if request.is_tight and request.scales_are_open:
-        request = replace(request, scale_factors=_TWO_SCALES)
-    return request
+        request = request.with_scales(_TWO_SCALES)
+    # The report puts them back in the user's order.
+    return request.with_scales(sorted(request.scale_factors))
 
 
 def _check_cap(request: Request, needed: int) -> None:

@@ -12,6 +12,7 @@ from typing import Protocol, runtime_checkable
 
 from ..data.common import Record
 from ..data.paulis import PauliSum, PauliSums
+from ..data.tasks import scale_indices
 from ..execution.results import AnyResults
 from ..inference.fitter import Fitter
 from ..inference.shared_fit import SharedFit
@@ -88,15 +89,17 @@ class Analysis:
         """Returns the indices of the scale factors that the factory fits."""
         experiment = self.measured.experiment
         wanted = self.factory.fitter.settings.chosen_scales
-        if wanted is None or wanted == experiment.cones[0].scales:
+        if wanted is None:
             return list(range(len(experiment.scale_factors)))
+        if sorted(wanted) == sorted(obtained := experiment.cones[0].scales):
+            return scale_indices(wanted, obtained)
         if not set(wanted) <= set(experiment.scale_factors):
             raise ValueError(
                 f"The factory's scale factors {list(wanted)} are not among"
                 f" those that were run, {list(experiment.scale_factors)}."
                 " Give it some of those, or none."
             )
-        return [experiment.scale_factors.index(scale) for scale in wanted]
+        return scale_indices(wanted, experiment.scale_factors)
 
     def fit(self) -> Summary:
         """Estimates the values and the purities, and fits the whole sum."""

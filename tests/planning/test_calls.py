@@ -190,3 +190,28 @@ def test_an_exact_float_takes_at_most_forty_calls(width, twirl):
     executor, calls = counted(lambda c: density(c, overrotation)[0, 0].real)
     run_pzne(bricks(width), executor, twirl=twirl)
     assert len(calls) <= 40
+
+
+@pytest.mark.parametrize(
+    "execute, observable, purity",
+    [(exact, None, "auto"), (matrix, Z, "echo"), (expected_counts, Z, "echo")],
+)
+def test_the_order_of_the_scales_changes_only_the_report(
+    execute, observable, purity, tmp_path
+):
+    def run(scales, executor=execute):
+        shots = (
+            [100 * s for s in scales] if execute is expected_counts else None
+        )
+        factory = AutoPurityFactory(scales, shot_list=shots)
+        options = {"purity": purity, "journal": tmp_path, "seed": 0}
+        return run_pzne(
+            bricks(2), executor, observable, factory=factory, **options
+        )
+
+    rising, mixed = run([1, 3, 5]), run([5, 1, 3])
+    assert mixed.scale_factors == (5, 1, 3)
+    assert mixed.expectation_values[1:] == rising.expectation_values[:2]
+    assert mixed.value == pytest.approx(rising.value, abs=1e-9)
+    assert mixed.stderr == pytest.approx(rising.stderr, rel=1e-6)
+    assert run([5, 1, 3], lambda circuit, shots=0: never(circuit)) == mixed
