@@ -265,7 +265,8 @@ def _value_tasks(
     # too, so one at each scale will do if circuits are short. Tomography
     # measures them all.
     once = len(budget.scales) * len(groups)
-    is_short = most < 2 * once and (most > 0 or budget.is_tight)
+    # A tight plan has no other circuits that would show the twirls' scatter.
+    is_short = 0 < most < 2 * once and not budget.is_tight
     has_twins = experiment.estimator.has_twins  # they need no second instance
     fewest = 1 if is_short and (len(free_letters) > 1 or has_twins) else 2
     if isinstance(experiment.estimator, Tomography) and 0 < most < once:
