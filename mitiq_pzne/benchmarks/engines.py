@@ -124,7 +124,8 @@ def fused(steps: list[Step]) -> list[tuple[tuple[int, ...], Array]]:
         host = hosts.pop() if len(hosts) == 1 else -1
         if host >= 0 and len(qubits) < len(own := joined[host][0]):
             sides = [matrix if q in qubits else np.eye(4) for q in own]
-            qubits, matrix = own, np.kron(*sides).astype(float)
+            joint = np.einsum("ab,cd->acbd", *sides)  # faster than np.kron
+            qubits, matrix = own, joint.reshape(len(matrix) ** 2, -1)
         if host >= 0 and qubits == joined[host][0]:
             joined[host] = qubits, matrix @ joined[host][1]
         else:

@@ -29,7 +29,6 @@ from ..data.twins import Path, Twin, TwinSet
 from .cliffords import (
     CLIFFORDS,
     PRODUCTS,
-    clifford_chances,
     same_kind_cliffords,
     with_gate,
 )
@@ -323,17 +322,12 @@ def _split(
     Yields:
         The position of each gate to replace, and its Clifford in each twin.
     """
-    free = sum(len(gate.options) > 1 for gate in run)
     chances = np.zeros((len(run), len(CLIFFORDS)))
     # For each gate, the chance of each product of the gates before it.
     products = [np.eye(len(CLIFFORDS))[0]]
     for own, gate in zip(chances, run):
-        own[[*gate.options]] = np.finfo(float).eps
-        # Where several gates are free, each leans to its own rotation.
-        if len(gate.options) > 1 and free > 1:
-            leaning = clifford_chances(gate.rotation, np.array(gate.options))
-            own += 0 if leaning is None else leaning
-        products.append(own @ products[-1][_BEFORE] / own.sum())
+        own[[*gate.options]] = 1 / len(gate.options)
+        products.append(own @ products[-1][_BEFORE])
     whole = wanted.astype(int)
     for gate, own, before in reversed(list(zip(run, chances, products))):
         sums = np.cumsum(own[:, None] * before[_BEFORE[:, whole]], axis=0)

@@ -99,8 +99,8 @@ class Priors:
     unscaled_chance: float = 0.25
     unscaled_size: float = 0.1
     shared_share: float = 0.5
-    twin_deviation: float = 0.25
-    twin_mismatch: float = 0.02
+    twin_deviation: float = 0.2
+    twin_mismatch: float = 0.015
     term_spread: float = 0.1
     exposure_width: float = 0.5
 

@@ -59,7 +59,9 @@ class SurveyedEcho(Echo):
         rest = replace(budget, circuits=budget.circuits - circuits)
         echoes = super().tasks(rest)
         survey = _survey(budget, circuits) * budget.repeats
-        return echoes + equal_weights(survey, survey_fraction(budget))
+        share = _NARROW_SHARE * _FALL_A_QUBIT ** max(budget.width - _NARROW, 0)
+        share = max(share, _MIN_SHARE) * budget.fractions.total
+        return echoes + equal_weights(survey, share)
 
     def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
         echo = int(budget.circuits * (1 - _CIRCUITS))
@@ -73,12 +75,6 @@ class SurveyedEcho(Echo):
             return super().estimate(runs, terms, width)
         state = Shadow().estimate(runs, terms, width)
         return with_missing_terms(self._with_echo(state, runs, terms))
-
-
-def survey_fraction(budget: RoundBudget) -> float:
-    """Gives the extra bases their relative shots."""
-    share = _NARROW_SHARE * _FALL_A_QUBIT ** max(budget.width - _NARROW, 0)
-    return max(share, _MIN_SHARE) * budget.fractions.total
 
 
 def with_missing_terms(data: Estimates) -> Estimates:

@@ -145,15 +145,20 @@ def with_twins(
             0.0,
         ),
     )
-    # A purity moves by twice the level, times the change of the mean.
+    errors = _errors_of_mean(readings, residuals, noise)
+    shared = shared or {}
+    together = np.vstack([errors, *shared.values()])
+    error = own_error[rows] + _outer(factors[rows]) * (together.T @ together)
+    # A purity moves by twice the level, times the change of the mean. Near 0,
+    # the square of each reading's noise matters more.
+    squares = np.diag(np.sqrt(2 * weights**2 @ readings.variances**2))
     data = data.with_echo(
         weights @ (shares**2 - readings.variances),
-        2 * level * _errors_of_mean(readings, residuals, noise),
+        np.vstack([2 * level * errors, squares]),
         facts,
-        {source: 2 * level * row for source, row in (shared or {}).items()},
+        {source: 2 * level * row for source, row in shared.items()},
     )
     by_purity = factors[rows, :, None] * np.diag(0.5 / level)
-    error = own_error[rows] + by_purity @ data.purity_covariance @ by_purity.mT
     return replace(data, decay=Decay(means, paths[rows], error, by_purity))
 
 

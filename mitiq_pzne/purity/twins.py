@@ -43,8 +43,8 @@ from .numbers import (
     values_by_scale,
 )
 from .scores import Scorer
-from .shadow import Shadow
-from .survey import other_bases, survey_fraction, with_missing_terms
+from .shadow import BASES, Shadow
+from .survey import other_bases, with_missing_terms
 from .twin_decay import Exposures, Readings, with_twins
 from .values import ValuesOnly
 
@@ -52,6 +52,8 @@ _MIN_TWINS = 2  # fewer show no scatter
 _TWIN_CIRCUITS = 1 / 3  # the largest fraction of a plan's circuits
 # The extra bases: their largest fraction of the circuits, and their number.
 _SURVEY_CIRCUITS, _MAX_SURVEY = 0.25, 27
+# Their fraction of the shots, if they measure the whole state and if not.
+_FULL_SURVEY, _PART_SURVEY = 0.1, 0.03
 # An Estimator's noisy calls of the circuit itself, in its second round: at the
 # first scale, and at each other one.
 _MORE_VALUES = 12, 1
@@ -231,9 +233,8 @@ class SurveyedTwins(Twins):
             Task("value", basis, lowest, 0, budget.block)
             for basis in other_bases(budget, set(), count)
         ] * budget.repeats
-        return super().tasks(budget) + equal_weights(
-            survey, survey_fraction(budget)
-        )
+        shots = _FULL_SURVEY if count >= BASES**budget.width else _PART_SURVEY
+        return super().tasks(budget) + equal_weights(survey, shots)
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int
