@@ -94,7 +94,7 @@ class Priors:
     slower: float = 0.4
     fold_mismatch: float = 0.12
     unscaled_mismatch: float = 0.6
-    echo_imbalance: float = 0.45
+    echo_imbalance: float = 0.55
     rate_error: float = 0.25
     unscaled_chance: float = 0.25
     unscaled_size: float = 0.1

@@ -227,9 +227,10 @@ def decay_of(
     k, growth, v = noise.k[:, None], noise.growth[:, None], noise.v[:, None]
     x = 1 + growth * (scales / scales.min() - 1)
     # The noise at the lowest scale that a term meets, but its folds do not.
+    unscaled = (1 - growth).clip(0)
     mismatch = np.hypot(
         PRIORS.fold_mismatch * growth.clip(0, 2),
-        PRIORS.unscaled_mismatch * (1 - growth).clip(0),
+        PRIORS.unscaled_mismatch * unscaled,
     )
     offsets = v * mismatch**2
     if echo is not None and echo.paths is not None:
@@ -252,6 +253,8 @@ def decay_of(
         # One slow Pauli can rule a purity, and hide that rates differ.
         paths += PRIORS.least_spread * covariance(slopes * x)
         error = covariance(shares - mean) + covariance(slopes * offsets**0.5)
+        # Such noise, like readout error, may hit slow and fast terms alike.
+        error += covariance(slopes * unscaled * (1 - 1 / rate))
         by_purity = (shares.T * weights) @ noise.scores
         return mean, paths, error, by_purity, covariance(slopes * x / rate)
 

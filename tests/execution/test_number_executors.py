@@ -156,7 +156,8 @@ def test_shot_noise_on_one_qubit():
     assert (
         abs(errors.mean()) < 0.006 < abs(results[0].unmitigated - truth) / 10
     )
-    assert 0.7 < np.mean([r.stderr for r in results]) / errors.std() < 1.7
+    # The bar also allows for unfaithful folds, which this noise does not have.
+    assert 1 < np.mean([r.stderr for r in results]) / errors.std() < 2
     purity = purity_of(density(circuit.with_noise(cirq.depolarize(0.015))))
     assert np.mean([r.purities[0] for r in results]) == pytest.approx(
         purity, abs=0.005

@@ -38,7 +38,7 @@ def test_non_commuting_terms_against_statevector():
         shots=400_000,
         seed=0,
     )
-    assert_covers(result, ideal(entangled(), SUM), 0.012)
+    assert_covers(result, ideal(entangled(), SUM), 0.015)
     assert abs(result.unmitigated - ideal(entangled(), SUM)) > 0.04
 
 

@@ -128,6 +128,7 @@ def test_the_error_of_the_decay_holds_what_an_echo_cannot_see(growth):
         v * (PRIORS.fold_mismatch * growth) ** 2
         + v * (PRIORS.unscaled_mismatch * max(1 - growth, 0)) ** 2
         + (PRIORS.echo_imbalance * 0.2) ** 2
+        + (max(1 - growth, 0) * (1 - 1 / rate)) ** 2
         + 0.05**2
     )
     assert decay.mean[0] == pytest.approx(mean())
