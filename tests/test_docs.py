@@ -14,9 +14,7 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("upstream/*.md")),
 ]
-BLOCK = re.compile(
-    r"(?<!<!-- needs an account -->\n)^```python\n(.*?)^```", re.M | re.S
-)
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.M | re.S)
 
 
 def blocks(page):
@@ -35,17 +33,24 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
         exec(compile(code, f"{page.name}, block {number}", "exec"), names)
 
 
-def test_links_lead_to_files():
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8").lower(), re.M)
+    return {re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings}
+
+
+def test_links_lead_to_files_and_headings():
     for page in PAGES:
-        for target in re.findall(
-            r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")
-        ):
-            assert (page.parent / target).exists(), (page.name, target)
+        links = re.findall(r"\]\((?!http)([^)]+)", page.read_text("utf-8"))
+        for link in links:
+            name, _, anchor = link.partition("#")
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, link)
+            assert not anchor or anchor in anchors(target), (page.name, link)
 
 
-def test_the_architecture_page_names_what_exists():
+def test_the_developers_page_names_what_exists():
     package = ROOT / "mitiq_pzne"
-    text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    text = (ROOT / "docs" / "developing.md").read_text("utf-8")
     for path in re.findall(r"`([\w/]+(?:\.py|/))`", text):
         assert (package / path).exists(), path
     for name, path in re.findall(r"`([\w.]+)` in `([\w/]+\.py)`", text):
