@@ -260,7 +260,7 @@ def request_for(
 ) -> Request:
     """Checks the arguments of a run that ``fitter`` will fit.
 
-    The fitter sets the scale factors, and says whether a pilot may change them
+    The fitter sets the scale factors, and says whether a plan may change them
     and whether the state's own purity is needed. The other arguments are those
     of ``run_pzne``.
     """

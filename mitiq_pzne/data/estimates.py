@@ -57,8 +57,6 @@ class EchoFacts(NamedTuple):
         rate_errors: The standard errors of those.
         paths: What the circuit alone predicts, if anything.
         measured: False if no echo could be run, so the purities say nothing.
-        single_noise: The chance that some noise comes once in a circuit,
-            whatever its length, as uncorrected readout does.
         sees_inverse_cost: False if the echo ran a gate's true inverse, as a
             fold does. It then cannot show that the two differ in their noise.
     """
@@ -67,7 +65,6 @@ class EchoFacts(NamedTuple):
     rate_errors: Array
     paths: Paths | None
     measured: bool = True
-    single_noise: float = 0.0
     sees_inverse_cost: bool = True
 
 

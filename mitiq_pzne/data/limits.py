@@ -35,7 +35,7 @@ class Limits:
         max_circuits: How many more circuits may be sent.
         max_qubits: How many qubits one circuit may use.
         queued: Whether circuits wait in a queue or count against a quota. The
-            plan is then small and runs in one round, with no pilot.
+            plan is then small and has few distinct numbers of shots.
         packed_qubits: Light cones share a circuit only up to this many.
         joined_qubits: How many qubits the gates of one circuit may join.
         default_shots: The total for a call that names none, where the

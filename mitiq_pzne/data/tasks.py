@@ -28,8 +28,8 @@ class Task(NamedTuple):
         role: What it is for. "value", "purity" and "echo" measure those,
             and a "twin" runs a Clifford twin of the circuit.
             "readout", "reference" and "order" calibrate the readout, an
-            estimator's own gates and the bit order. A "pilot" only informs the
-            next round.
+            estimator's own gates and the bit order. Only journals of formats 1
+            and 2 have a "pilot", whose result is not used.
         setting: What is appended or prepared, in the estimator's own notation.
         scale: The index of its scale factor, or ``NO_SCALE``.
         draw: The index of its setting. Tasks with one index share a setting.

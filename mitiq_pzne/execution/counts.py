@@ -114,15 +114,6 @@ class Counts(Results[Samples]):
         ]
         return Readout(qubits, *np.array(rows).transpose(1, 0, 2))
 
-    def pilot_bases(self) -> ShotTable | None:
-        """Returns the shots in the bases that a pilot round tried, if any."""
-        runs = [
-            (task, self._ordered(samples))
-            for task, samples in self._runs[0]
-            if task.role == "pilot"
-        ]
-        return ShotTable.stack(*zip(*runs)) if runs else None
-
     def _ordered(self, samples: Samples) -> Samples:
         """Puts the first measured qubit in the first column."""
         if self._reversed:
@@ -159,7 +150,7 @@ class Counts(Results[Samples]):
         if self._tables[0] != block:
             by_width: dict[int, list[tuple[Task, Samples]]] = {}
             for task, samples in self._runs[block]:
-                # A pilot decides the later shots, so reuse would be biased.
+                # An old journal's "pilot" set the later shots, so is left out.
                 if task.role in ("value", "purity", "reference"):
                     run = task, self._ordered(samples)
                     by_width.setdefault(samples.width, []).append(run)

@@ -361,7 +361,7 @@ def _extends(later: Experiment, earlier: Experiment) -> bool:
     """Tells whether an experiment keeps the tasks that results refer to."""
 
     def unscaled(task: Task) -> Task:
-        # A pilot may choose other scale factors, which moves their indices.
+        # In formats 1 and 2, a pilot round could move the scales' indices.
         return task._replace(scale=NO_SCALE, inverse_scale=NO_SCALE)
 
     return (

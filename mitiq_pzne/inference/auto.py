@@ -18,12 +18,11 @@ from ..data.estimates import ConeData, Decay, Estimates
 from ..data.priors import PRIORS
 from .decay import DecayModel, Noise, decay_of, purity_at
 from .fit import Fit, variances
-from .fitter import FitSettings, Fitter
+from .fitter import Fitter
 from .model import Posterior, Terms, posterior
 from .propagation import ROUNDING, SIGNIFICANT
 from .scaling import Normal, growth_prior, informed, pooled_priors
 
-_FAITHFUL = 0.05  # the most that ln uλ₁ is from 0, where folding is faithful
 # A value of unknown range may be this many times what the data suggest.
 _AMPLE = 3
 _FALSE_ALARM = 1e-4  # the chance that shot noise alone makes a fit poor
@@ -232,15 +231,3 @@ def _parameters(
     covariance[:, :2, :2] = np.einsum("t,ti,tj->tij", variance, slopes, slopes)
     covariance[:, 2:, 2:] = np.cov(samples, aweights=weights, ddof=0)
     return parameters, covariance
-
-
-def chance_faithful(cone: ConeData) -> float:
-    """Returns the posterior chance that noise scales within 5% of nominal.
-
-    Args:
-        cone: The measured purities of one light cone.
-    """
-    purity_range = AutoFitter(FitSettings()).purity_range(cone.data)
-    model = DecayModel(cone.scales, cone.data, purity_range)
-    noise = model.posterior(growth_prior())
-    return float(noise.weights @ (abs(np.log(noise.growth)) < _FAITHFUL))

@@ -19,7 +19,7 @@ from ..data.common import Array
 from ..data.limits import UNLIMITED, Limits
 from ..data.paulis import Group, Term
 from ..data.tasks import Cone
-from ..purity.base import RoundBudget, ShotFractions
+from ..purity.base import RoundBudget
 from ..purity.echo_inputs import input_groups
 from ..purity.two_design import spanning_tree
 from .builder import Builder
@@ -32,7 +32,6 @@ def round_budgets(
     experiment: Experiment,
     limits: Limits,
     rng: np.random.Generator,
-    fractions: ShotFractions | None = None,
     size: float = 1.0,
     shots: int | None = None,
     circuits: float = UNLIMITED,
@@ -44,22 +43,19 @@ def round_budgets(
         experiment: The rounds so far.
         limits: What the device accepts.
         rng: Draws the round's settings.
-        fractions: How to divide its shots; by default as on a typical device.
         size: How rich a plan to make, from 0 to 1.
         shots: The round's total, if there is one.
         circuits: How many circuits to aim for, before ``num_to_average``.
     """
     request, blocks = builder.request, len(experiment.blocks)
-    fractions = fractions or ShotFractions()
+    fractions = experiment.estimator.fractions
     if request.shot_list:  # it sets the split between the scales itself
         fractions = replace(fractions, decay=None)
     cap = (request.max_circuits or UNLIMITED) - experiment.circuits
     cap = max(0, cap // request.repeats // blocks)
     random_folds, budgets = builder.random_folds, []
     for index, block in enumerate(experiment.blocks):
-        groups = term_groups(
-            experiment, index, input_groups, fractions.spreads
-        )
+        groups = term_groups(experiment, index, input_groups)
         groups.sort(key=lambda group: -group[1])
         cones = experiment.cones_of(index)
         budget = RoundBudget(
@@ -88,7 +84,7 @@ def round_budgets(
             on_every_cone=partial(_on_every_cone, cones),
             coupling_tree=partial(coupling_tree, request),
             rng=rng,
-            repeatable_rng=partial(request.rng, Stream.INPUTS, index),
+            input_rng=request.rng(Stream.INPUTS, index),
         )
         budgets.append(budget)
     return budgets
@@ -98,7 +94,6 @@ def term_groups(
     experiment: Experiment,
     block: int,
     grouping: Callable[[list[Term]], list[Group]],
-    spreads: Array | None,
 ) -> list[tuple[dict[int, str], float]]:
     """Groups a block's terms, so that one circuit serves all its light cones.
 
@@ -108,15 +103,12 @@ def term_groups(
         experiment: The rounds so far.
         block: The index of the block.
         grouping: Sorts the terms of one cone into groups.
-        spreads: The standard deviation of one shot of each term, if known.
 
     Returns:
         Each group's letter by qubit, and its fraction of the shot noise.
     """
     terms = experiment.observable.terms
     sizes = np.abs(experiment.observable.coefficients)
-    if spreads is not None:
-        sizes = sizes * spreads
     by_cone = [
         [
             (basis, [cone.terms[t] for t in members])

@@ -1,26 +1,19 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Plans the rounds of an executor that returns bitstrings.
+"""Plans the run of an executor that returns bitstrings, which is one round.
 
-A round has three kinds of circuit: the estimator's own, those that measure the
-observable's value, and those that calibrate the readout. A large run starts
-with a pilot round, from which ``pilot.py`` finds how to divide the other
-shots. ``rounds.py`` calls this module.
+It has three kinds of circuit: the estimator's own, those that measure the
+observable's value, and those that calibrate the readout. ``rounds.py`` calls
+this module.
 """
 
-from dataclasses import replace
 from math import ceil
 
 from ..data.limits import UNLIMITED, Limits
 from ..data.paulis import commuting_groups
 from ..data.tasks import Task, WeightedTask, order_pattern
-from ..purity.base import (
-    CountsEstimator,
-    RoundBudget,
-    ShotFractions,
-    equal_weights,
-)
+from ..purity.base import CountsEstimator, RoundBudget, equal_weights
 from ..purity.tomography import Tomography
 from .allocation import least_shots, share_shots
 from .budget import join_settings, round_budgets, term_groups
@@ -47,10 +40,6 @@ _GROUP_POWER = 0.4  # circuits grow as this power of the number of groups
 # purity circuit where all have equal shots.
 _MIN_READOUTS, _MAX_READOUTS, _READOUTS_EACH = 2, 8, 0.08
 _READOUT_CIRCUITS = 0.07  # the largest fraction of a limited plan's circuits
-# A pilot pays from this many shots, and up to this many groups of terms.
-_PILOT_FROM, _PILOT_GROUPS = 50_000, 12
-# It has this many value circuits, and this fraction of all the circuits.
-_PILOT_VALUES, _PILOT_CIRCUITS = 12, 0.33
 # The limit on the circuits of purity="auto", for one group of commuting terms.
 AUTO_CIRCUITS = 120
 # Its limit for any observable on this few qubits, where no total is given and
@@ -60,61 +49,21 @@ _OWN_SHOTS_CIRCUITS, _FEW_QUBITS = 80, 2
 _RESERVED_CIRCUITS = 5
 
 
-def first_round(
+def counts_round(
     builder: Builder, experiment: Experiment, limits: Limits
 ) -> Experiment:
-    """Adds a pilot round where one pays, and otherwise the main round."""
-    request, estimator = builder.request, _estimator(experiment)
-    shots = int(estimator.pilot_share * (request.shots or 0))
-    if (
-        not shots
-        or (request.shots or 0) < _PILOT_FROM
-        or request.shot_list
-        or len(experiment.scale_factors) < 2
-        or len(experiment.cones) > 1
-        or limits.queued
-        or not 0 < len(commuting_groups(request.terms)) <= _PILOT_GROUPS
-    ):
-        return main_round(builder, experiment, limits)
-    # Refuse now if the main round could not follow.
-    spent = experiment.probe_shots + shots
-    main = main_round(builder, replace(experiment, probe_shots=spent), limits)
-    if 2 * main.circuits > (request.max_circuits or UNLIMITED):
-        return main_round(builder, experiment, limits)  # a pilot is an extra
-    circuits = _PILOT_CIRCUITS * _circuits_left(request, experiment, limits)
-    rng, fractions = request.rng(Stream.FIRST_ROUND), estimator.pilot_fractions
-    (budget,) = round_budgets(
-        builder, experiment, limits, rng, fractions, 0.0, shots, circuits
-    )
-    tasks = [
-        *_value_tasks(experiment, budget, _PILOT_VALUES),
-        *_readout_tasks(request, experiment, budget, _MIN_READOUTS),
-        *estimator.pilot_tasks(budget),
-    ]
-    return experiment.extend(
-        share_shots(tasks, shots, limits, None, rng), final=False
-    )
-
-
-def main_round(
-    builder: Builder,
-    experiment: Experiment,
-    limits: Limits,
-    fractions: ShotFractions | None = None,
-) -> Experiment:
-    """Adds the richest last round that the shots and the device allow.
+    """Adds the richest round that the shots and the device allow.
 
     Args:
         builder: Builds the experiment's circuits.
-        experiment: The pilot round, or an experiment with no tasks yet.
+        experiment: One with no tasks yet. Only a journal of format 1 or 2 can
+            have some, from a pilot round, whose shots then count too.
         limits: What the device accepts.
-        fractions: How to divide the shots, if a pilot has found that out.
 
     Raises:
         TooFewShots, TooFewCircuits: If even the smallest plan does not fit.
     """
     request = builder.request
-    fractions = fractions or _estimator(experiment).fractions
     total = None if request.shots is None else request.shots - experiment.shots
     quota = UNLIMITED if limits.max_circuits is None else limits.max_circuits
     users_cap = (request.max_circuits or UNLIMITED) - experiment.circuits
@@ -131,14 +80,7 @@ def main_round(
         while True:
             rng = request.rng(stream)
             budgets = round_budgets(
-                builder,
-                experiment,
-                limits,
-                rng,
-                fractions,
-                size,
-                total,
-                circuits,
+                builder, experiment, limits, rng, size, total, circuits
             )
             tasks = [
                 t
@@ -246,8 +188,8 @@ def _value_tasks(
     experiment: Experiment,
     budget: RoundBudget,
     circuits: float,
-    least: float = 0,
-    most: float = UNLIMITED,
+    least: float,
+    most: float,
 ) -> list[WeightedTask]:
     """Lists circuits in the bases of the observable itself.
 
@@ -258,8 +200,8 @@ def _value_tasks(
         least, most: Bounds on their number for all groups together.
     """
     block, free_letters = budget.block, [*_estimator(experiment).free_letters]
-    cones, spreads = experiment.cones_of(block), budget.fractions.spreads
-    groups = term_groups(experiment, block, commuting_groups, spreads)
+    cones = experiment.cones_of(block)
+    groups = term_groups(experiment, block, commuting_groups)
     total = min(max(circuits * len(groups) ** _GROUP_POWER, least), most)
     # Where the free qubits take random bases, other circuits measure the terms
     # too, so one at each scale will do if circuits are short. Tomography

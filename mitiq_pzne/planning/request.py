@@ -86,7 +86,7 @@ class Request:
         estimator: ``None`` for "auto".
         calibrate: Whether to measure the readout error.
         fidelities: The readout fidelities, if the user gave them.
-        scales_are_open: Whether a pilot may choose other scale factors.
+        scales_are_open: Whether a tight cap may take fewer scale factors.
         wants_state_purity: Whether "auto" must measure the state's own purity
             in earnest, wherever it can.
         warnings: Those that were raised while the arguments were read.

@@ -3,10 +3,11 @@
 
 """Plans the rounds of a run. This is the way into the planner.
 
-A run has one round or two. ``first_round`` chooses the method and plans with
-no results. If that round is not final, the loop in ``mitigation.py`` runs it
-and calls ``next_round``. Either way the estimator lists its circuits with
-weights, and ``allocation.py`` turns the weights into shots.
+``first_round`` chooses the method and plans with no results. For counts that
+is the whole run. Numbers and density matrices do not say how much they
+scatter, so the loop in ``mitigation.py`` runs their first round and then calls
+``next_round``. Either way the estimator lists its circuits with weights, and
+``allocation.py`` turns the weights into shots.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,14 +21,17 @@ from ..purity.base import KindName
 from ..purity.exact import MatrixEstimator
 from ..purity.float_echo import give_up
 from ..purity.numbers import NumberEstimator
-from . import counts
 from .allocation import share_shots
 from .budget import round_budgets
 from .builder import Builder
 from .choosing import choose_method
+from .counts import counts_round
 from .experiment import Experiment
-from .pilot import Analyse, learn_from_pilot
 from .request import Request, Stream, TooFewCircuits, too_few_circuits
+
+# Makes a round's results ready for estimation, as an experiment describes
+# them. It returns the class of ``execution`` for their kind.
+Analyse = Callable[[Experiment], Any]
 
 _TWO_SCALES = (1.0, 3.0)  # the scale factors under a tight cap on the circuits
 _REPEATABLE_SEED = 0
@@ -110,8 +114,7 @@ def _first_round(
         tasks = _calls(request, experiment, estimator.tasks(budget), total)
         experiment = experiment.extend(tasks, final=False)
     else:
-        plan = counts.first_round if adaptive else counts.main_round
-        experiment = plan(builder, experiment, limits)
+        experiment = counts_round(builder, experiment, limits)
     return Round(builder, replace(experiment, probes=0, probe_shots=0))
 
 
@@ -130,9 +133,8 @@ def next_round(
     builder, experiment = last
     request, estimator = builder.request, experiment.estimator
     if not isinstance(estimator, MatrixEstimator | NumberEstimator):
-        builder, experiment, fractions = learn_from_pilot(*last, analyse)
-        experiment = counts.main_round(builder, experiment, limits, fractions)
-        return Round(builder, experiment)
+        # Only a journal of format 1 or 2 can stop after a pilot on counts.
+        return Round(builder, counts_round(builder, experiment, limits))
     rng = request.rng(Stream.UNITARIES)
     budgets = round_budgets(builder, experiment, limits, rng)
     runs = list(zip(experiment.tasks, results))
@@ -172,7 +174,7 @@ def _with_defaults(
         is_unused = request.estimator and not request.estimator.for_matrices()
         if is_unused or request.fidelities:
             request = replace(request, notes=(*request.notes, _OPTIONS_UNUSED))
-    may_be_exact = reads != "counts" and not has_shots
+    may_be_exact = not (request.shots or request.shot_list)
     if may_be_exact and adaptive and request.is_seed_drawn:
         # Fresh twirls and input states would make an optimiser's cost noisy.
         request = replace(request, seed=_REPEATABLE_SEED)

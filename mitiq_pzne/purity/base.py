@@ -50,8 +50,6 @@ class ShotFractions:
             with each role. They need not add up to 1.
         decay: The terms' decay rate for each unit of scale, which decides the
             split between the scales. ``None`` splits evenly, as Mitiq does.
-        spreads: The standard deviation of one shot of each term, if known.
-        bases: The relative shots of each basis of tomography, if known.
         value_circuits: The number of value circuits for each purity circuit,
             where all circuits must have equal shots.
         lowest: The lowest scale's fraction, if ``decay`` is not to decide it.
@@ -62,8 +60,6 @@ class ShotFractions:
     readout: float = 0.08
     reference: float = 0.15
     decay: float | None = TYPICAL_DECAY
-    spreads: Array | None = None
-    bases: Array | None = None
     value_circuits: float = 0.35
     lowest: float | None = None
 
@@ -107,7 +103,7 @@ class RoundBudget:
         coupling_tree: Gives the adjacency matrix of a tree of two-qubit gates
             that joins the qubits, or ``None`` if the device may have none.
         rng: Draws the settings of this round.
-        repeatable_rng: Makes a generator that is the same in every round.
+        input_rng: Draws an echo's input states, alike in every round.
     """
 
     block: int
@@ -132,7 +128,7 @@ class RoundBudget:
     on_every_cone: Callable[[str], str]
     coupling_tree: Callable[[], Array | None]
     rng: np.random.Generator
-    repeatable_rng: Callable[[], np.random.Generator]
+    input_rng: np.random.Generator
 
     @property
     def is_random(self) -> bool:
@@ -233,6 +229,7 @@ class Estimator(ABC, Generic[_Runs]):
         echoes: Whether it runs the circuit's inverse, for the purity of the
             observable.
         has_twins: Whether it runs Clifford twins of the circuit, for the same.
+        fractions: How to divide the shots, between the roles and the scales.
         known: Every estimator, by its name.
     """
 
@@ -245,6 +242,7 @@ class Estimator(ABC, Generic[_Runs]):
     measures_state: ClassVar[bool] = True
     echoes: ClassVar[bool] = False
     has_twins: ClassVar[bool] = False
+    fractions: ClassVar[ShotFractions] = ShotFractions()
     known: ClassVar[dict[str, type["AnyEstimator"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -355,13 +353,10 @@ class Counted:
 class CountsEstimator(Estimator[Counted]):
     """An estimator that works from bitstrings.
 
-    Its ``tasks`` are those of the main round. ``planning/counts.py`` adds the
-    circuits for the values and the readout calibration.
+    To its ``tasks``, ``planning/counts.py`` adds the circuits for the values
+    and the readout calibration.
 
     Attributes:
-        fractions: How to divide the shots when no pilot has run.
-        pilot_share: The fraction of the shots for a pilot round; 0 for none.
-        pilot_fractions: How the pilot divides those.
         most_circuits: The limit on its whole plan, for one group of commuting
             terms.
         free_letters: The bases that a value circuit draws from, for a qubit
@@ -370,15 +365,8 @@ class CountsEstimator(Estimator[Counted]):
 
     reads = "counts"
     adds_measurements = True
-    fractions: ClassVar[ShotFractions] = ShotFractions()
-    pilot_share: ClassVar[float] = 0.04
-    pilot_fractions: ClassVar[ShotFractions] = ShotFractions(decay=None)
     most_circuits: ClassVar[int | None] = None
     free_letters: ClassVar[str] = "Z"
-
-    def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        """Lists its own circuits in the pilot round."""
-        return []
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         """Measures each qubit in the basis that the task's setting names."""

@@ -65,7 +65,7 @@ _LOWEST_FRACTION, _MIN_FRACTION = sum(LOWEST_SCALE_FRACTION) / 2, 0.02
 # A pair of scales with less than this fraction gets only this many inputs.
 _MINOR_FRACTION, _MINOR_INPUTS = 0.1, 4
 _LEVER_POWER = 4  # steep, so that the best pair gets nearly all other shots
-_WITNESS_FRACTION = 0.02  # of the last round's shots
+_WITNESS_FRACTION = 0.02  # of the round's shots
 # Shots that all agree still leave room for about one, among all the circuits
 # at a pair of scales, that does not.
 _UNSEEN_SCATTER = 0.2
@@ -95,10 +95,7 @@ class Echo(CountsEstimator):
     echoes = True
     most_circuits: ClassVar[int | None] = 150
     measures_state: ClassVar[bool] = False
-    # Every shot of the pilot is used again, so it can be large enough to tell
-    # whether folding scales the noise correctly.
-    pilot_share = 0.25
-    fractions = pilot_fractions = ShotFractions(
+    fractions = ShotFractions(
         value=0.53,
         purity=0.34,
         readout=0.06,
@@ -115,25 +112,19 @@ class Echo(CountsEstimator):
         return MatrixEcho(self.draws)
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        if budget.is_tight:
-            return self.pilot_tasks(budget)
-        tasks = self._echoes(budget, _fractions_by_pair(budget))
-        first, _ = tasks[0]  # its input serves the heaviest terms
-        witness = Task("echo", first.setting + WITNESS, block=budget.block)
-        return [*tasks, (witness, _WITNESS_FRACTION * budget.fractions.total)]
-
-    def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        return self._echoes(budget, _two_lowest_scales(budget))
-
-    def _echoes(
-        self, budget: RoundBudget, by_pair: Array
-    ) -> list[WeightedTask]:
         """Lists the echoes of as many inputs as the round has circuits for."""
+        is_tight = budget.is_tight
+        by_pair = (_two_lowest_scales if is_tight else _by_lever)(budget)
         minor = np.sum((by_pair > 0) & (by_pair < _MINOR_FRACTION))
         left = _ECHO_CIRCUITS * budget.circuits - _MINOR_INPUTS * minor
         affordable = int(left / np.sum(by_pair >= _MINOR_FRACTION))
         count = self.draws or min(affordable, useful_inputs(budget))
-        return _echo_tasks(budget, count, by_pair)
+        tasks = _echo_tasks(budget, count, by_pair)
+        if is_tight:
+            return tasks
+        first, _ = tasks[0]  # its input serves the heaviest terms
+        witness = Task("echo", first.setting + WITNESS, block=budget.block)
+        return [*tasks, (witness, _WITNESS_FRACTION * budget.fractions.total)]
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         if task.role == "echo":
@@ -236,7 +227,7 @@ def _two_lowest_scales(budget: RoundBudget) -> Array:
     return by_pair
 
 
-def _fractions_by_pair(budget: RoundBudget) -> Array:
+def _by_lever(budget: RoundBudget) -> Array:
     """Divides the echo's shots between the rows of ``echo_scale_pairs``."""
     scales = budget.scales
     noise = np.take(scales, echo_scale_pairs(len(scales))).mean(axis=1)
@@ -324,7 +315,7 @@ def _is_compiled_away(
     Each echo holds each of those gates at least twice, so it cannot have run.
     """
     witnesses = [r for r in readings if WITNESS in r.task.setting]
-    if not witnesses:  # the pilot has none, nor has an older journal
+    if not witnesses:  # a tight plan has none, nor has an older journal
         return False
     means = [np.average(r.means, weights=weights[r.terms]) for r in witnesses]
     variance = sum(r.variance for r in witnesses) / len(witnesses) ** 2

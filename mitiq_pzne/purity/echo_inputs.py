@@ -77,9 +77,9 @@ def draw_inputs(budget: RoundBudget, count: int) -> dict[int, str]:
             and at least two.
 
     Returns:
-        The setting of each ``Task.draw``, which is the same in every round.
+        The setting of each ``Task.draw``, which depends only on the seed.
     """
-    bases, places, rng = budget.bases, budget.places, budget.repeatable_rng()
+    bases, places, rng = budget.bases, budget.places, budget.input_rng
     groups = int(np.clip(count // (ARRAY_SIZE // 2), 1, _MAX_GROUPS))
     groups = min(groups, len(bases))
     each = 2 ** int(np.log2(max(count // groups, 2)))

@@ -77,7 +77,6 @@ class Pooled(NamedTuple):
         fractions: Each planned term's part in the pool.
         readout_power: A factor c on every reading multiplies m by c to this
             power.
-        single_noise: The chance that some noise comes once in a circuit.
     """
 
     contrasts: Array
@@ -86,7 +85,6 @@ class Pooled(NamedTuple):
     rate_errors: Array
     fractions: Array
     readout_power: float = 1.0
-    single_noise: float = 0.0
 
     def facts(
         self,
@@ -108,7 +106,6 @@ class Pooled(NamedTuple):
             np.where(guessed, guess, rates),
             np.where(guessed, 2 * PRIORS.rate_error * guess, errors),
             paths,
-            single_noise=self.single_noise,
         )
 
 
@@ -320,5 +317,4 @@ def with_unscaled_noise(
         contrasts=contrasts,
         errors=np.vstack([pooled.errors * factor, contrasts * added**0.5]),
         readout_power=1 + trust,
-        single_noise=float(present),
     )

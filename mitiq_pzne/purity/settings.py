@@ -84,15 +84,12 @@ class SettingsEstimator(CountsEstimator):
         if count > _MANY_SETTINGS and not budget.equal_shots:
             by_scale = budget.by_scale.clip(_MIN_SCALE_FRACTION)
             by_scale /= by_scale.sum()
-        by_setting = budget.fractions.bases
-        if by_setting is None:
-            by_setting = np.ones(count)
-        by_setting = budget.fractions.purity * by_setting / by_setting.sum()
+        each = budget.fractions.purity / count
         settings = self.draw(budget.width, count, budget.rng)
         return [
             (
                 Task("purity", setting, scale, draw, budget.block),
-                by_setting[draw] * by_scale[scale] / repeats,
+                each * by_scale[scale] / repeats,
             )
             for draw, setting in enumerate(map(budget.on_every_cone, settings))
             for scale, repeats in enumerate(instances)

@@ -63,16 +63,10 @@ class SurveyedEcho(Echo):
         share = max(share, _MIN_SHARE) * budget.fractions.total
         return echoes + equal_weights(survey, share)
 
-    def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        echo = int(budget.circuits * (1 - _CIRCUITS))
-        return super().pilot_tasks(replace(budget, circuits=echo))
-
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
         runs = replace(runs, allow_unmeasured=True)
-        if not (runs.tables[width].role == "purity").any():  # in the pilot
-            return super().estimate(runs, terms, width)
         state = Shadow().estimate(runs, terms, width)
         return with_missing_terms(self._with_echo(state, runs, terms))
 

@@ -4,8 +4,8 @@
 """Measures the purity by state tomography, in every Pauli basis.
 
 The purity is the sum of squared Pauli expectation values in Eq. (14) of the
-paper. The planner takes the bases from ``Tomography`` and their shots from
-``best_split``, and ``execution`` hands back the counts.
+paper. The planner takes the bases from ``Tomography``, and ``execution`` hands
+back the counts.
 """
 
 import itertools
@@ -18,20 +18,14 @@ import numpy as np
 from ..data.common import Array, Integers, sum_by
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
-from ..data.tasks import Task, WeightedTask
-from .base import Counted, RoundBudget
+from .base import Counted
 from .kernels import transform
 from .readout import Readout
 from .settings import SettingsEstimator
 from .shots import ShotTable, second_order_errors, twirl_share
 from .values import EstimatesBuilder
 
-# A pilot tries the bases if it has this many shots for each, and gives them
-# this weight beside that of its values.
-_PILOT_SHOTS, _PILOT_SHARE = 80, 0.7
-_MIN_SHARE = 0.35  # of an even split
-_SPLIT_ROUNDS = 8  # the best split depends on itself, and settles this soon
-_MIN_VARIANCE, _TINY = 1e-12, 1e-300  # outcomes may be certain
+_TINY = 1e-300  # outcomes may be certain
 
 
 @dataclass(frozen=True)
@@ -56,19 +50,6 @@ class Tomography(SettingsEstimator):
     ) -> list[str]:
         return [
             "".join(basis) for basis in itertools.product("XYZ", repeat=width)
-        ]
-
-    def pilot_tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        """Lists one circuit in each basis, to see what shots each needs."""
-        count = 3**budget.width
-        if (budget.shots or 0) < _PILOT_SHOTS * count:
-            return []
-        lowest = int(np.argmin(budget.scales))
-        return [
-            (Task("pilot", basis, lowest, draw), _PILOT_SHARE / count)
-            for draw, basis in enumerate(
-                self.draw(budget.width, count, budget.rng)
-            )
         ]
 
     def estimate(
@@ -111,40 +92,6 @@ class Tomography(SettingsEstimator):
             for i, j in pairs
         ]
         return builder.finish(np.array(sums) / 2**width)
-
-
-def best_split(pilot: ShotTable, readout: Readout) -> tuple[Array, float]:
-    """Finds the split of shots over the bases that best fixes the purity.
-
-    Args:
-        pilot: One circuit in each basis.
-        readout: The readout calibration.
-
-    Returns:
-        The relative shots of each basis, in the order of ``Tomography.draw``;
-        and the standard error of the purity, from one shot split that way.
-    """
-    scores = _scores(readout)
-    order = np.argsort(pilot.draw)
-    values, paulis = _pauli_values(pilot, scores)
-    total = partial(_sum_by_pauli, paulis)
-    seen = total(pilot.shots[:, None])
-    means = total(pilot.shots[:, None] * values) / seen
-    squares = (means**2 - 1 / seen).clip(0)  # less the shot noise
-    means = np.sign(means) * np.sqrt(squares)
-    split = np.full(len(values), 1 / len(values))
-    for _ in range(_SPLIT_ROUNDS):
-        slopes = (2 * means / total(split[:, None]))[paulis] / 2**pilot.width
-        by_outcome = transform(slopes, scores.transpose(0, 2, 1))
-        per_shot = by_outcome[pilot.circuit, pilot.codes]
-        noise = pilot.shot_errors(per_shot) ** 2
-        variances = np.bincount(pilot.circuit, noise) / pilot.shots
-        error = float(np.sqrt(split @ variances))
-        # Neyman's rule, kept from starving a basis that the pilot missed.
-        split = split * np.sqrt(variances + _MIN_VARIANCE)
-        split = np.maximum(split / split.sum(), _MIN_SHARE / len(split))
-        split /= split.sum()
-    return split[order], error
 
 
 def _scores(readout: Readout) -> Array:

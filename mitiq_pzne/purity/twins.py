@@ -151,7 +151,6 @@ class Twins(WithTwins, CountsEstimator):
     name = "twins"
     most_circuits: ClassVar[int | None] = 120
     measures_state: ClassVar[bool] = False
-    pilot_share = 0.0
     # Twins measure the decay itself, so the higher scales only have to show
     # whether the term leans on fast paths or on slow ones.
     fractions = ShotFractions(

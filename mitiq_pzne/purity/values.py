@@ -235,12 +235,11 @@ def _sums(
 
 @dataclass(frozen=True)
 class ValuesOnly(CountsEstimator):
-    """Measures no purity: for pilot rounds, and as the data of plain ZNE."""
+    """Measures no purity, and so gives the data of plain ZNE."""
 
     name = "none"
-    # Even over the scales, as in Mitiq, with no pilot.
+    # Even over the scales, as in Mitiq.
     fractions = ShotFractions(value=0.9, decay=None)
-    pilot_share = 0.0
     measures_state = False
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:

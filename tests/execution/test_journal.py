@@ -53,7 +53,6 @@ def pair(circuit):
 # Each kind of result, with a call that gives it.
 KINDS = {
     "counts": (counts, {"observable": MIXED, "shots": 3000}),
-    "pilot": (counts, {"observable": MIXED, "shots": 50_000}),
     "echo": (counts, {"observable": MIXED, "shots": 9000, "purity": Echo(4)}),
     "matrix": (lambda c: density(c, NOISE), {"observable": MIXED}),
     "float": (lambda c: density(c, NOISE)[0, 0].real, {}),

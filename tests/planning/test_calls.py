@@ -145,11 +145,21 @@ def test_every_cap_from_the_least_is_kept(circuit, observable, options):
         assert cap / 2 < len(attempt(cap)) <= cap
 
 
-def test_a_pilot_is_given_up_and_the_shots_are_still_spent():
+def test_a_cap_on_the_circuits_leaves_no_shots_unspent():
     executor = CirqExecutor(0.02, seed=0)
     result = run_pzne(bricks(2), executor, Z, shots=60_000, max_circuits=70)
     assert result.diagnostics.circuits <= 70
     assert 59_000 < result.shots <= 60_000
+
+
+@pytest.mark.parametrize("width, method", [(2, "tomography"), (3, "twins")])
+def test_the_same_counts_give_the_same_value_without_a_seed(width, method):
+    first, second = (
+        run_pzne(bricks(width), counts, cirq.Z(B), max_circuits=80)
+        for _ in range(2)
+    )
+    assert first.diagnostics.estimator == method
+    assert first.value == second.value
 
 
 def test_a_purity_alone_has_no_cheaper_method():

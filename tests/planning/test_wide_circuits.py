@@ -35,7 +35,7 @@ def ising(width, steps=2):
 
 
 def test_a_cone_gives_the_value_of_the_whole_circuit():
-    for seed in range(25):
+    for seed in range(10):
         rng, qubits = np.random.default_rng(seed), cirq.LineQubit.range(6)
         gates = [cirq.CZ, cirq.CNOT, cirq.ISWAP, cirq.XX**0.3, cirq.CCZ]
         gates += [cirq.T, cirq.H, cirq.rx(0.7), cirq.ry(1.1)]

@@ -262,16 +262,10 @@ def test_auto_still_answers_for_other_terms_and_the_state():
         only_echo.mitigate(parity)
 
 
-def test_a_scale_that_has_decayed_is_dropped_unless_it_was_chosen():
-    executor, options = (
-        CirqExecutor(depolarizing(0.1), seed=0),
-        {"shots": 10**6},
-    )
-    arguments = cnots(5, 0.8), executor, cirq.Z(A)
-    result = echo(*arguments, factory=None, **options)
-    assert result.scale_factors == (1, 3)
+def test_a_scale_that_has_decayed_into_noise_does_no_harm():
+    executor = CirqExecutor(depolarizing(0.1), seed=0)
+    result = echo(cnots(5, 0.8), executor, cirq.Z(A), shots=10**6)
     assert_covers(result, np.cos(0.8), 0.05)
-    assert echo(*arguments, **options).scale_factors == (1, 3, 5)
 
 
 @pytest.mark.parametrize("chance", [0, 0.03])
@@ -301,7 +295,9 @@ def test_a_term_that_meets_few_gates_still_meets_all_of_the_readout():
     )
     executor = CirqExecutor(depolarizing(0.02), readout=(0.99, 0.99), seed=0)
     terms = [cirq.Z(qubit) for qubit in qubits]
-    for result in echo(circuit, executor, terms, shots=10**8, readout=None):
+    for result in echo(
+        circuit, executor, terms, shots=3 * 10**6, readout=None
+    ):
         assert result.interval[0] < np.cos(0.8) < result.interval[1]
         assert result.stderr < 0.02
 
