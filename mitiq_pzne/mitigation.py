@@ -23,6 +23,7 @@ from .execution.detection import plan_first_round
 from .execution.journal import Journal, PathLike
 from .execution.kinds import kind_for
 from .execution.numbers import Floats
+from .execution.old_formats import is_old
 from .execution.pace import Progress
 from .execution.qiskit_estimator import is_estimator
 from .execution.records import with_warnings
@@ -50,7 +51,7 @@ from .planning.request import (
     TooFewShots,
     make_request,
 )
-from .planning.rounds import Round, next_round
+from .planning.rounds import Round, linearity_round, next_round
 from .report.analysis import Analysis, FitOwner
 from .report.result import Outcome, result_of
 
@@ -229,14 +230,21 @@ def _run_rounds(
                 log.contents.experiment = experiment
                 if is_news:
                     log.set_experiment(builder, experiment, stage)
-        if experiment.final:
-            return builder
-        results = log.contents.ordered_results()
+        results, last = (
+            log.contents.ordered_results(),
+            Round(builder, experiment),
+        )
         analyse = partial(kind_for(experiment), results=results)
+        following = None
         with log.analysing():
-            last = Round(builder, experiment)
-            planned = next_round(last, results, caller.limits, analyse)
-        builder, experiment = record(planned, len(results))
+            if not experiment.final:
+                following = next_round(last, results, caller.limits, analyse)
+            # Our devices are linear, and an older release's run is complete.
+            elif caller.device is None and not is_old(log.contents, None):
+                following = linearity_round(last, analyse)
+        if following is None:
+            return builder
+        builder, experiment = record(following, len(results))
 
 
 def _caller_for(executor: ExecutorLike, request: Request) -> Caller:

@@ -13,7 +13,15 @@ from itertools import cycle
 from typing import Literal, NamedTuple
 
 Role = Literal[
-    "value", "purity", "echo", "twin", "readout", "reference", "order", "pilot"
+    "value",
+    "purity",
+    "echo",
+    "twin",
+    "readout",
+    "reference",
+    "order",
+    "pilot",
+    "linearity",
 ]
 NO_SCALE = -1  # of a task that does not run the scaled circuit
 # How often the witness runs each of its gates. An odd number, so that a gate
@@ -28,8 +36,9 @@ class Task(NamedTuple):
         role: What it is for. "value", "purity" and "echo" measure those,
             and a "twin" runs a Clifford twin of the circuit.
             "readout", "reference" and "order" calibrate the readout, an
-            estimator's own gates and the bit order. Only journals of formats 1
-            and 2 have a "pilot", whose result is not used.
+            estimator's own gates and the bit order, and "linearity" tests an
+            executor's float. Only journals of formats 1 and 2 have a "pilot",
+            whose result is not used.
         setting: What is appended or prepared, in the estimator's own notation.
         scale: The index of its scale factor, or ``NO_SCALE``.
         draw: The index of its setting. Tasks with one index share a setting.

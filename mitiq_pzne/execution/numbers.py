@@ -17,15 +17,18 @@ import numpy as np
 from ..data.common import Array, Record
 from ..data.estimates import ConeData, Estimates, PurityRange
 from ..data.paulis import Term
-from ..data.tasks import Cone, Task
+from ..data.tasks import NO_SCALE, Cone, Task
 from ..planning.experiment import Experiment
-from ..purity.appended import NoSignal
+from ..purity.appended import NoSignal, NotLinear
 from ..purity.float_echo import NoSignalFloats
+from ..purity.linearity import is_nonlinear
 from .results import Results
 
 Pair = tuple[float, float]
 
 _IMAGINARY_SLACK = 1e-4  # for rounding, relative to the number
+_MIN_STATES_LEFT = 3  # for an echo to go on without the states that failed
+_PLAIN_ZNE = NoSignalFloats(level=None)  # with no asymptote assumed
 _DERIVATIVE_STEP = 1e-3  # of a standard error, in a finite difference
 
 # The checks that the second number of a pair is a purity:
@@ -42,6 +45,17 @@ UNCORRECTED_READOUT = (
     "The executor returns a float, so errors of readout and state preparation"
     " are neither corrected nor in the interval. Return counts to correct"
     " readout."
+)
+_SKIPPED = (
+    "The executor raised KeyError on {} of the circuits that pZNE adds, which"
+    " were left out. Those start or end in other states, so any outcome can be"
+    " absent. Write counts.get(key, 0) for counts[key]."
+)
+_POST_SELECTED = (
+    "The executor's value is not linear in the state, as after post-selection,"
+    " so it cannot show the noise. To use pZNE, return counts or an"
+    " expectation value with no post-selection. For a ratio, mitigate its two"
+    " parts apart."
 )
 _CORRECTED = (
     "The Estimator corrected the readout, and the error of its calibration is"
@@ -77,6 +91,10 @@ class Calibrated(float):
         return type(self), (float(self), self.job, self.errors)
 
 
+class _MissingOutcome(float):
+    """NaN, for a call that raised KeyError, as ``counts["11"]`` can."""
+
+
 class Floats(Results[float]):
     """The results of an executor that returns an expectation value."""
 
@@ -96,7 +114,20 @@ class Floats(Results[float]):
         return raw if isinstance(raw, Calibrated) else value
 
     @classmethod
+    def stand_in(cls, outcome: object) -> float | None:
+        if isinstance(outcome, KeyError):
+            return _MissingOutcome(np.nan)
+        is_nan = cls.recognises(outcome) and np.isnan(
+            np.asarray(outcome, complex)
+        )
+        is_ratio = is_nan or isinstance(outcome, ZeroDivisionError)
+        return np.nan if is_ratio else None
+
+    @classmethod
     def to_record(cls, result: float) -> Record:
+        if np.isnan(result):
+            is_missing = isinstance(result, _MissingOutcome)
+            return {"failed": "KeyError" if is_missing else "NaN"}
         if not isinstance(result, Calibrated):
             return {"value": result}
         calibration = {"job": result.job, "errors": result.errors}
@@ -106,6 +137,8 @@ class Floats(Results[float]):
     def from_record(
         cls, record: Record, experiment: Experiment, task: Task
     ) -> float:
+        if failure := record.get("failed"):
+            return _MissingOutcome(np.nan) if failure == "KeyError" else np.nan
         value = cls.read(record["value"], experiment, task)
         if "calibration" in record:
             return Calibrated(value, **record["calibration"])
@@ -114,7 +147,7 @@ class Floats(Results[float]):
     def __init__(
         self, experiment: Experiment, results: Sequence[float]
     ) -> None:
-        super().__init__(experiment, results)
+        super().__init__(_without_failures(experiment, results), results)
         # How each independent error of a calibration moves every result.
         self._shifts: dict[tuple[str, int], Array] = {}
         for position, result in enumerate(results):
@@ -128,8 +161,13 @@ class Floats(Results[float]):
         runs, width = self._runs[cone.block], len(cone.qubits)
         try:
             data = self.experiment.estimator.estimate(runs, terms, width)
-        except NoSignal:  # The first calls seemed to show one, by chance.
-            return NoSignalFloats.after(runs).estimate(runs, terms, width)
+        except NoSignal as error:  # The first round could not show that.
+            if len(cone.scales) == 1:  # With nothing to extrapolate, give up.
+                raise
+            if not isinstance(error, NotLinear):
+                return NoSignalFloats.after(runs).estimate(runs, terms, width)
+            data = _PLAIN_ZNE.estimate(runs, terms, width)
+            return replace(data, warnings=(str(error),))
         shared = dict(data.shared)
         for source, shifts in self._shifts.items():
             moved = (self.results + _DERIVATIVE_STEP * shifts).tolist()
@@ -198,6 +236,34 @@ class Pairs(Results[Pair]):
             " observable's value, return the first number alone. If the ideal"
             " state is mixed, give the factory its purity as `p0`."
         )
+
+
+def _without_failures(
+    experiment: Experiment, results: Sequence[float]
+) -> Experiment:
+    """Sets aside the circuits that gave no value, and says so.
+
+    An echo goes on without the states that failed. If the float is not linear,
+    or too little is left, the estimator becomes one that measures no noise.
+    """
+    runs = list(zip(experiment.tasks, results))
+    failed = [(task, value) for task, value in runs if np.isnan(value)]
+    is_ratio = is_nonlinear(runs) or not all(
+        isinstance(value, _MissingOutcome) for _, value in failed
+    )
+    if not (failed or is_ratio):
+        return experiment
+    lost = {task.draw for task, _ in failed if task.role != "linearity"}
+    experiment = experiment.set_aside(
+        lambda task: task.role != "value" and (is_ratio or task.draw in lost)
+    )
+    used = [task for task in experiment.tasks if task.used]
+    echoed = {t.draw for t in used if t.role == "echo" and t.scale != NO_SCALE}
+    skipped = _SKIPPED.format(len(failed))
+    if len(echoed) >= _MIN_STATES_LEFT:
+        return replace(experiment, notes=(*experiment.notes, skipped))
+    warnings = *experiment.warnings, _POST_SELECTED if is_ratio else skipped
+    return replace(experiment, estimator=_PLAIN_ZNE, warnings=warnings)
 
 
 def _real(numbers: Iterable[object]) -> list[float]:

@@ -96,6 +96,19 @@ class Results(ABC, Generic[_Result]):
     ) -> _Result:
         """Reads what ``to_record`` wrote, with the checks of ``read``."""
 
+    @classmethod
+    def stand_in(cls, outcome: object) -> _Result | None:
+        """Returns a result for a failed circuit that the run can do without.
+
+        Args:
+            outcome: What the executor raised or returned, on a circuit that
+                only pZNE adds.
+
+        Returns:
+            ``None`` if the outcome is no such failure.
+        """
+        return None
+
     @abstractmethod
     def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
         """Hands one light cone's results to the estimator.

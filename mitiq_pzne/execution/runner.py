@@ -28,7 +28,7 @@ from ..planning.experiment import Experiment
 from .calling import Caller
 from .device import AnyDevice, JobRecords
 from .journal import Journal
-from .kinds import read_result
+from .kinds import kind_for, read_result
 from .pace import Pace, Progress, remedies
 
 _Pending = dict[Future[list[object]], list[int]]
@@ -131,27 +131,54 @@ class Runner:
         try:
             raws = call()
         except Exception as error:
-            # An executor written for ZNE may fail only on the circuits that
-            # pZNE adds.
-            roles = " or ".join(
-                sorted({self._experiment.tasks[i].role for i in batch})
+            can_go_on = any(
+                self._stand_in(i, error) is not None for i in batch
             )
-            which = "circuit" if len(batch) == 1 else "the batch from circuit"
-            error.add_note(
-                f"The executor raised this on {which} {batch[0]} ({roles})."
-            )
-            if isinstance(error, KeyError):
-                error.add_note(
-                    "pZNE appends gates, and runs the empty circuit, so any"
-                    " outcome can be absent. Write counts.get(key, 0) for"
-                    " counts[key]."
-                )
-            raise
+            request = self._builder.request
+            is_capped = request.shots or request.max_circuits
+            if can_go_on and len(batch) == 1:
+                raws = [error]
+            elif can_go_on and not is_capped:
+                # Only a call for each circuit shows which of them failed.
+                for index in batch:
+                    alone = partial(self._caller, *self._arguments([index]))
+                    self._receive([index], alone)
+                return
+            else:
+                self._explain(error, batch)
+                raise
         errors = self._save(batch, raws)
         self._pace.count(len(batch))
         if errors:
             raise errors[0]
         self._forecast()
+
+    def _stand_in(self, index: int, outcome: object) -> object:
+        """Returns a result for a failure that need not stop the run, if so.
+
+        An executor written for ZNE may fail on the circuits that pZNE adds.
+        The user's own circuit, a device's fault and a purity alone leave
+        nothing to fall back on.
+        """
+        is_added = self._experiment.tasks[index].role != "value"
+        can_extrapolate = len(self._experiment.scale_factors) > 1
+        if is_added and can_extrapolate and self._caller.device is None:
+            return kind_for(self._experiment).stand_in(outcome)
+        return None
+
+    def _explain(self, error: Exception, batch: list[int]) -> None:
+        """Notes on the executor's error which circuits it came from."""
+        roles = sorted({self._experiment.tasks[i].role for i in batch})
+        which = "circuit" if len(batch) == 1 else "the batch from circuit"
+        error.add_note(
+            f"The executor raised this on {which} {batch[0]}"
+            f" ({' or '.join(roles)})."
+        )
+        if isinstance(error, KeyError):
+            error.add_note(
+                "pZNE changes the circuit and its shots, so any outcome can be"
+                " absent. Write counts.get(key, 0) for counts[key]."
+            )
 
     def _circuits(self, batch: list[int]) -> list[QPROGRAM]:
         """Builds the next circuits, unless the run must spend no more."""
@@ -301,7 +328,8 @@ class Runner:
         if index in self._journal.contents.results:
             return None
         try:
-            result = read_result(raw, self._experiment, index)
+            if (result := self._stand_in(index, raw)) is None:
+                result = read_result(raw, self._experiment, index)
         except ValueError as error:
             self._journal.add_rejected(index, raw)
             return error

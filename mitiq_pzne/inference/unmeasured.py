@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Exponential ZNE, for runs whose noise could not be measured at all.
+"""Plain ZNE, for runs whose noise could not be measured at all.
 
 ``Fitter.fit`` falls back on it, whatever the factory, and the user is warned.
 """
@@ -16,16 +16,20 @@ from .fit import Fit
 _CLEAR = 2.0  # standard errors, for a value to have a logarithm
 _MOST_DECAY = 3.0  # at the lowest scale; more would multiply noise alone
 _WARNING = (
-    "The noise could not be measured, so this is exponential ZNE. Its interval"
+    "The noise could not be measured, so this is {} ZNE. Its interval"
     " allows for folding that misstates the noise by tens of percent."
 )
 
 
 def exponential_zne(scales: Array, data: Estimates) -> Fit:
-    """Fits a·exp(−g·λ) to each term, with an error for the unknown scale."""
+    """Fits a·exp(−g·λ) to each term, with an error for the unknown scale.
+
+    Values with no known asymptote get Richardson's polynomial instead.
+    """
+    method = "exponential" if data.centred else "Richardson"
     low = int(scales.argmin())
     rows = [
-        _fit_term(scales, values, errors)
+        _fit_term(scales, values, errors, data.centred)
         for values, errors in zip(data.values, data.value_errors)
     ]
     values = np.array([row[0] for row in rows])
@@ -47,12 +51,12 @@ def exponential_zne(scales: Array, data: Estimates) -> Fit:
         np.column_stack([values, rates]),
         np.zeros((len(values), 2, 2)),
         worst_case_error=PRIORS.scaling_width * correction,
-        warnings=(_WARNING,),
+        warnings=(_WARNING.format(method),),
     )
 
 
 def _fit_term(
-    scales: Array, values: Array, errors: Array
+    scales: Array, values: Array, errors: Array, centred: bool
 ) -> tuple[float, float, Array]:
     """Fits one term, and returns a, g, and a's derivatives by the values."""
     low = int(scales.argmin())
@@ -61,7 +65,7 @@ def _fit_term(
     )
     signed = values * np.sign(values[low])
     clear = signed > _CLEAR * errors
-    if clear[low] and len(set(scales[clear])) > 1:
+    if centred and clear[low] and len(set(scales[clear])) > 1:
         weights = (signed / errors)[clear]
         experiment = np.column_stack([np.ones(len(scales)), -scales])[clear]
         solver = np.linalg.pinv(experiment * weights[:, None]) * weights
@@ -71,8 +75,8 @@ def _fit_term(
             slopes = np.zeros(len(scales))
             slopes[clear] = value * solver[0] / values[clear]
             return float(value), float(rate), slopes
-    # No decay to the asymptote shows, so a straight line has to do.
-    degree = 1 if np.ptp(scales) else 0
+    # Where no decay to a known asymptote shows, a straight line has to do.
+    degree = min(len(set(scales)) - 1, 1 if centred else 2)
     powers = np.polynomial.polynomial.polyvander(scales, degree)
     slopes = np.linalg.pinv(powers)[0]
     return float(slopes @ values), 0.0, slopes

@@ -14,10 +14,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..data.alerts import say_once
 from ..data.limits import UNLIMITED, Limits
 from ..data.tasks import Task, WeightedTask, order_pattern
+from ..purity import linearity
 from ..purity.appended import NoSignal
-from ..purity.base import KindName
+from ..purity.base import KindName, equal_weights
 from ..purity.exact import MatrixEstimator
 from ..purity.float_echo import give_up
 from ..purity.numbers import NumberEstimator
@@ -137,10 +139,13 @@ def next_round(
         return Round(builder, counts_round(builder, experiment, limits))
     rng = request.rng(Stream.UNITARIES)
     budgets = round_budgets(builder, experiment, limits, rng)
-    runs = list(zip(experiment.tasks, results))
+    # Circuits that gave no value are set aside by the analysis.
+    runs = list(zip(analyse(experiment).experiment.tasks, results))
     if isinstance(estimator, MatrixEstimator):
         cones = analyse(experiment).by_cone()
         second = estimator.second_round(budgets, runs, cones)
+    elif estimator.measures_state and not all(task.used for task, _ in runs):
+        second = give_up(runs)
     else:
         try:
             second = estimator.second_round(budgets[0], runs)
@@ -158,8 +163,49 @@ def next_round(
     tasks = [task for task, _ in second.tasks]
     if isinstance(estimator, NumberEstimator):
         total = request.shots and request.shots - experiment.shots
+        if total and _may_test_linearity(experiment) and not limits.queued:
+            total -= int(linearity.SHOT_SHARE * total)
         tasks = _calls(request, experiment, second.tasks, total)
     return Round(builder, experiment.extend(tasks, final=True))
+
+
+def linearity_round(last: Round, analyse: Analyse) -> Round | None:
+    """Adds a test to a finished run whose float may not be linear.
+
+    Returns:
+        The run with the test, or with a note if there is no room for one.
+        ``None`` if neither is needed.
+    """
+    builder, experiment = last
+    request, width = builder.request, len(experiment.blocks[0].qubits)
+    is_tested = experiment.tasks[-1].role == "linearity"
+    if is_tested or not _may_test_linearity(experiment):
+        return None
+    measured = analyse(experiment)
+    if not _may_test_linearity(measured.experiment):  # It fell back to ZNE.
+        return None
+    (cone,) = measured.by_cone()
+    runs = list(zip(measured.experiment.tasks, measured.results))
+    low = int(cone.scales.argmin())
+    if not linearity.is_in_doubt(runs, cone.data.constant, low):
+        return None
+    total = request.shots and request.shots - experiment.shots
+    calls = (request.max_circuits or UNLIMITED) - experiment.circuits
+    shots = UNLIMITED if total is None else total
+    if test := linearity.linearity_tasks(runs, width, low, calls, shots):
+        tasks = _calls(request, experiment, equal_weights(test), total)
+        return Round(builder, experiment.extend(tasks, final=True))
+    if linearity.UNTESTED in experiment.notes:
+        return None
+    say_once(linearity.UNTESTED)
+    notes = *experiment.notes, linearity.UNTESTED
+    return Round(builder, replace(experiment, notes=notes))
+
+
+def _may_test_linearity(experiment: Experiment) -> bool:
+    """Tells whether a float is echoed, with qubits enough to post-select."""
+    estimator, width = experiment.estimator, len(experiment.blocks[0].qubits)
+    return estimator.reads == "float" and estimator.echoes and width > 1
 
 
 def _with_defaults(

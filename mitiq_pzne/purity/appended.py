@@ -71,6 +71,10 @@ class NoSignal(ValueError):
         super().__init__(message)
 
 
+class NotLinear(NoSignal):
+    """The executor's value is not linear in the state."""
+
+
 class Unitary:
     """A circuit of CZs, with the one-qubit gates between them merged."""
 
@@ -220,5 +224,5 @@ def check_linear(
     if abs(drift) < max(DRIFT_SIGMAS * error, _NOTABLE_DRIFT * size):
         return data
     if abs(drift) > _RUINOUS_DRIFT * size:
-        raise ValueError(_NOT_LINEAR.format(drift))
+        raise NotLinear(_NOT_LINEAR.format(drift))
     return replace(data, warnings=(_NOT_LINEAR.format(drift),))

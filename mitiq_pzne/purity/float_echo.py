@@ -32,6 +32,7 @@ from .echo_pooling import (
     echo_scale_pairs,
     unmeasured,
 )
+from .linearity import turned
 from .numbers import (
     CALL_ROUNDING,
     FloatRuns,
@@ -146,12 +147,13 @@ class FloatEcho(NumberEstimator[FloatRuns]):
         bare = {
             task._replace(shots=None): value
             for task, value in runs
-            if task.role == "reference"
+            if task.role == "reference" and task.used
         }
-        levels = np.array(list(bare.values()))
+        levels = np.array(list(bare.values()) or [0.0])
         middle = float(np.median(levels))
         rounding = CALL_ROUNDING * max(abs(levels).max(), abs(plain).max())
-        groups = list(repeats(runs, "reference", NO_SCALE).values())
+        usable = [run for run in runs if run[0].used]
+        groups = list(repeats(usable, "reference", NO_SCALE).values())
         noise = call_noise(
             groups + ([] if budget.random_folds[low] else [plain])
         )
@@ -198,6 +200,8 @@ class FloatEcho(NumberEstimator[FloatRuns]):
         return SecondRound(estimator, weighted, earlier, note)
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
+        if task.role == "linearity":
+            return turned(task.setting)
         if task.role not in ("echo", "reference"):
             return with_twirl(PrepareAndMeasure([], None), task.setting)
         state = task.setting.rstrip(WITNESS)
@@ -254,25 +258,29 @@ class NoSignalFloats(FloatEcho):
     The noise is then not measured, and the fit is exponential ZNE.
 
     Attributes:
-        level: What the executor gave for those states.
+        level: What the executor gave for those states. It is ``None`` if that
+            says nothing of the asymptote, and the fit is then Richardson's.
     """
 
     name = "blind floats"
     label = "none"
     echoes = False
 
-    level: float = 0.0
+    level: float | None = 0.0
 
     @classmethod
     def after(cls, runs: FloatRuns) -> "NoSignalFloats":
         """Takes over the runs of another estimator, which found no signal."""
         levels = [value for task, value in runs if task.role == "reference"]
-        return cls(level=float(np.median(levels)))
+        level = float(np.median(levels))
+        return cls(level=None if np.isnan(level) else level)
 
     def estimate(
         self, runs: FloatRuns, terms: Sequence[Term], width: int
     ) -> Estimates:
         data, _ = _estimate_values(runs, width)
+        if self.level is None:
+            return unmeasured(replace(data, centred=False))
         # The level is O's mean, unless the values move away from it, as they
         # do if the executor looks only at the circuit's length.
         distances = abs(data.values[0] - self.level)
@@ -375,8 +383,8 @@ def _echo_tasks(
             are then repeated, bare and echoed.
     """
     tasks = []
-    if budget.width > 1 and not budget.is_tight:
-        zeros = min(bare, key=lambda task: task.draw)
+    zeros = min(bare, key=lambda task: task.draw)
+    if budget.width > 1 and not budget.is_tight and zeros.draw == 0:
         tasks.append(
             zeros._replace(role="echo", setting=zeros.setting + WITNESS)
         )

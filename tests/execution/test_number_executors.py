@@ -243,17 +243,6 @@ def test_an_array_of_one_number_is_a_float():
     assert value == pytest.approx(np.cos(0.6), abs=1e-5)
 
 
-def test_a_missing_outcome_is_explained():
-    def execute(circuit):
-        chances = np.diag(density(circuit)).real
-        return {str(bit): p for bit, p in enumerate(chances) if p > 1e-9}["0"]
-
-    with pytest.raises(KeyError) as caught:
-        run_pzne(cirq.Circuit(cirq.H(A)), execute)
-    assert "(reference)" in caught.value.__notes__[0]
-    assert "counts.get(key, 0)" in caught.value.__notes__[1]
-
-
 def test_a_sweep_carries_its_paulis_onto_the_leaf():
     """With that, the sweeps make a uniformly random Clifford."""
     tree, rng = (
@@ -289,10 +278,7 @@ def test_a_sweep_carries_its_paulis_onto_the_leaf():
 
 
 def test_values_that_are_no_expectation_are_refused():
-    linear = float_executor(np.diag([1.0, -1]), moments=0.02)
     circuit = cirq.Circuit([cirq.ry(0.1).on(A)] * 6)
-    with pytest.raises(ValueError, match="not linear"):
-        execute_with_pzne(circuit, lambda c: linear(c) ** 2 + linear(c))
     with pytest.warns(PZNEWarning, match="could not be measured"):
         assert execute_with_pzne(circuit, lambda c: 0.5) == pytest.approx(0.5)
     with pytest.raises(ValueError, match=r"circuit 0.*NaN"):
