@@ -13,14 +13,12 @@ from ..data.common import draw_seed
 from ..data.limits import Limits
 from ..data.samples import Samples
 from ..execution.device import Device, JobRecords
-from ..factories import AutoPurityFactory
 from ..planning.request import PurityChoice
 from .channels import GROUPS
 from .comparison import compare_with_zne
 from .report import Report, Rows, run_jobs
 from .scoring import mean_gain, rows_of, summarize
 from .suites import SUITES
-from .unbounded import UnboundedFactory
 
 
 class Job(NamedTuple):
@@ -117,8 +115,6 @@ def score(job: Job) -> Rows:
     """Runs one case by every method, and returns a row for each."""
     rng = np.random.default_rng(job.seed)
     setting = SUITES[job.suite].make(job.noise, job.circuit, job.width, rng)
-    # A fit that keeps to ±1 would be flattered by an ideal value there.
-    at_bound = abs(setting.ideal or 0) == 1
     found = compare_with_zne(
         setting.circuit,
         _Metered(setting.device, job.tasks) if job.tasks else setting.device,
@@ -127,7 +123,6 @@ def score(job: Job) -> Rows:
         repeats=job.repeats,
         ideal=setting.ideal,
         seed=draw_seed(rng),
-        factory=UnboundedFactory() if at_bound else AutoPurityFactory(),
         purity=job.purity,
     )
     case = {"noise": job.noise, "circuit": job.circuit, "qubits": job.width}

@@ -3,7 +3,7 @@
 
 """Defines the kinds of noise that the benchmarks simulate, as Pauli errors.
 
-The simulated devices in ``noise``, ``frames`` and ``stim_device`` ask a
+The simulated devices in ``noise``, ``frames`` and ``floats`` ask a
 ``Noise`` for the errors that follow each gate.
 """
 
@@ -26,7 +26,7 @@ GROUND = np.array([1.0, 0, 0, 1])  # ⟨I⟩, ⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of |0
 READOUT = (0.985, 0.97)
 # By how much a mis-scaled kind of noise departs from what ZNE assumes.
 MIS_SCALING = 0.3
-_ONE_QUBIT_SHARE = 1 / 20  # of the error of a two-qubit gate
+ONE_QUBIT_SHARE = 1 / 20  # of the error of a two-qubit gate
 _COUPLING_FACTORS = (0.6, 1.4)  # couplings differ in quality by this much
 _DRIFT = np.linspace(0.75, 1.25, 6)
 # How noise that folding does not repeat is split between X, Y and Z.
@@ -93,7 +93,7 @@ class Noise:
 
     def one_qubit(self, swing: float) -> float:
         """Returns the chance of depolarizing after a one-qubit gate."""
-        return swing * self.rate * _ONE_QUBIT_SHARE
+        return swing * self.rate * ONE_QUBIT_SHARE
 
     def two_qubit(self, pair: Pair, copy: Copy, swing: float) -> Array:
         """Returns the chances of IX, IY, ... ZZ after a two-qubit gate."""

@@ -88,7 +88,7 @@ def results(job: Job) -> Iterator[tuple[str, float, PZNEResult]]:
     """
     rng, method = np.random.default_rng(job.seed), METHODS[job.method]
     case = draw_case(job.qubits, job.mirrored, rng)
-    is_whole = method.purity != "echo" and not method.light_cone
+    is_whole = method.purity not in ("echo", "twins") and not method.light_cone
     reusable = method.takes_observable and is_whole
     kinds = list(case.observables)
     planned = kinds[-1 if reusable else rng.integers(len(kinds))]

@@ -253,6 +253,7 @@ class Method:
 # To sweep another estimator or kind of result, add a row.
 METHODS = {
     "counts": Method(Bench.counts, {1: 72, 2: 36, 3: 36, 4: 18, 5: 8, 6: 6}),
+    "twins": Method(Bench.counts, {3: 24, 4: 24, 6: 12}, "twins"),
     "echo": Method(Bench.counts, {1: 24, 2: 24, 4: 12, 6: 6}, "echo"),
     "shadow": Method(Bench.counts, {1: 24, 2: 24, 4: 12, 6: 6}, "shadow"),
     "replica": Method(Bench.counts, {1: 24, 2: 24, 3: 12}, "replica"),

@@ -22,6 +22,7 @@ from .frames import Engine, Step
 # backwards, once, than each input forwards.
 _FEW_MEASURED = 2
 _NEARLY_CLIFFORD = 1e-3  # a twin's angles are slightly off on purpose
+_ROUNDING = 1e-9  # in double precision
 _IDENTITY = np.eye(4)[0]
 _TO_CHANCES = np.array([[1, 1], [1, -1]]) / 2  # from ⟨I⟩ and ⟨Z⟩
 
@@ -224,7 +225,9 @@ class FreeFermions:
             matrix[near, near] *= damping[codes[:, None] ^ codes]
             modes = self._codes(qubits)[own]
             rotation = transfer[np.ix_(modes, modes)]
-            if len(qubits) == 1 and transfer[3, 3] < 0:
+            if abs(np.sum(rotation**2) - len(modes)) > _ROUNDING:
+                raise ValueError(f"The gate on {qubits} is not fermionic.")
+            if transfer[-1, -1] < 0:
                 # X and Y also turn the sign of every mode further along.
                 matrix[own.stop :] *= -1
                 matrix[:, own.stop :] *= -1
@@ -240,7 +243,14 @@ class FreeFermions:
         self, inputs: Array, measured: Sequence[int], readers: Array
     ) -> Array:
         """See ``Engine``. Only Z is prepared and read."""
-        (qubit,) = measured
+        qubit, *others = measured
+        if (
+            others
+            or abs(np.vstack([inputs, readers])[:, 1:3]).max() > _ROUNDING
+        ):
+            raise ValueError(
+                "Free fermions prepare Z, and read it on one qubit."
+            )
         if qubit not in self._weights:
             self._weights[qubit] = self.weights(qubit)
         mean = readers[0, 3] * self._weights[qubit] @ inputs[:, 3]

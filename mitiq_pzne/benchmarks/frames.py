@@ -24,6 +24,7 @@ from ..data.common import Array
 from ..data.samples import Samples
 from ..execution.device import Device, JobRecords
 from ..purity.kernels import transform
+from ..purity.readout import confusion_matrix
 from .channels import (
     GROUND,
     READOUT,
@@ -39,9 +40,7 @@ _PAULIS = (cirq.I, cirq.X, cirq.Y, cirq.Z)
 _SIGNS = np.array(
     [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
 )
-_CONFUSION = np.array(
-    [[READOUT[0], 1 - READOUT[1]], [1 - READOUT[0], READOUT[1]]]
-)
+_CONFUSION = confusion_matrix(np.array(READOUT))
 
 
 class Step(NamedTuple):
@@ -131,13 +130,11 @@ class FrameDevice(Device):
         swings = self._noise.swings
         for position, circuit in enumerate(circuits):
             swing = swings[position * len(swings) // len(circuits)]
-            chances = self._probabilities(circuit, swing)
-            width = len(chances).bit_length() - 1
-            read = transform(chances[None], np.array([_CONFUSION] * width))
-            yield position, draw_shots(read[0], shots[position], self._rng)
+            chances = self.probabilities(circuit, swing)
+            yield position, draw_shots(chances, shots[position], self._rng)
 
-    def _probabilities(self, circuit: cirq.Circuit, swing: float) -> Array:
-        """Computes the chance of each outcome, before readout error."""
+    def probabilities(self, circuit: cirq.Circuit, swing: float = 1) -> Array:
+        """Computes the chance of each outcome, readout error included."""
         gates = self._untwirled(circuit)
         first, gates = self._strip(gates, swing, from_end=False)
         last, gates = self._strip(gates[::-1], swing, from_end=True)
@@ -149,8 +146,10 @@ class FrameDevice(Device):
         readers = last[measured, _PAULIS.index(cirq.Z)]
         if gates:
             readers = readers * damping(self._noise.at_end)
-        engine = self._engines[key]
-        return engine.probabilities(first @ GROUND, measured, readers)
+        true = self._engines[key].probabilities(
+            first @ GROUND, measured, readers
+        )
+        return transform(true[None], np.array([_CONFUSION] * len(measured)))[0]
 
     def _placed(self, moment: cirq.Moment) -> list[PlacedGate]:
         if id(moment) not in self._moments:

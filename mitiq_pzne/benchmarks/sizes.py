@@ -31,9 +31,7 @@ from ..plan import construct_circuits
 from ..planning.request import make_request
 from ..purity import Twins
 from ..pzne import run_pzne
-from .channels import Noise
 from .circuits import bricks, zz_rotation
-from .noise import couplings
 from .report import Row
 from .stim_device import StimDevice
 
@@ -221,8 +219,7 @@ def _our_share(
     rng: np.random.Generator,
 ) -> _Timing:
     """Times a whole default run, apart from the executor's own time."""
-    noise = Noise("faithful", couplings(circuit), _ERROR_RATE, 0, rng)
-    device, inside = StimDevice(noise, rng), list[float]()
+    device, inside = StimDevice(_ERROR_RATE, rng), list[float]()
 
     def execute(circuit: cirq.Circuit, shots: int) -> dict[str, int]:
         start = process_time()

@@ -19,11 +19,10 @@ from ..execution.device import Device
 from ..planning.request import make_request
 from .channels import MIS_SCALING, Noise
 from .circuits import CIRCUITS
-from .deep_circuits import DEEP, SOLVED
+from .deep_circuits import DEEP, fermions
 from .engines import FreeFermions, PathsOrVectors
 from .frames import FrameDevice
 from .noise import NoisyDevice, couplings, marked
-from .stim_device import StimDevice
 
 # On narrow circuits: the expected two-qubit errors, drawn between these.
 _ERRORS = (0.1, 0.35)
@@ -79,11 +78,13 @@ def _deep(
 def _solved(
     kind: str, name: str, width: int, rng: np.random.Generator
 ) -> Setting:
-    """Draws a wide case, which Stim or free fermions simulate exactly."""
-    circuit, observable, ideal = SOLVED[name](width, rng)
+    """Draws a wide case, which free fermions simulate exactly.
+
+    A Clifford circuit would be simpler, but it is its own twin, so that pZNE
+    would be told the answer.
+    """
+    circuit, observable, ideal = fermions(width, rng)
     noise = term_noise(kind, circuit, observable, rng)
-    if cirq.has_stabilizer_effect(circuit):
-        return Setting(circuit, StimDevice(noise, rng), observable, ideal)
     device = FrameDevice(noise, width, FreeFermions, rng)
     return Setting(circuit, device, observable, ideal)
 
@@ -125,5 +126,5 @@ SUITES = {
     "2-4": Suite(_cases(_TWICE, (4, 2, 3, 4, 3, 4)), 8, _ALL_KINDS, _narrow),
     "5-6": Suite(_cases([*CIRCUITS], (6, 5)), 3, _ALL_KINDS, _narrow),
     "8-10": Suite([*itertools.product(DEEP, (8, 10))], 3, _WIDE_KINDS, _deep),
-    "100": Suite(_cases([*SOLVED] * 2, (100,)), 3, _WIDE_KINDS, _solved),
+    "100": Suite([("fermions", 100)] * 4, 3, _WIDE_KINDS, _solved),
 }

@@ -11,7 +11,6 @@ import pytest
 from support import assert_covers
 
 from mitiq_pzne import run_pzne
-from mitiq_pzne.benchmarks.channels import Noise
 
 pytest.importorskip("stim")
 from mitiq_pzne.benchmarks.stim_device import StimDevice
@@ -20,7 +19,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:The observable's labels")
 
 WIDTH = 20
 QUBITS = cirq.LineQubit.range(WIDTH)
-PAIRS = [(i, i + 1) for i in range(WIDTH - 1)]
 BITS = [1, 0, 0, 1, 1] * 4
 # (|b⟩ + |not b⟩)/√2, for b = BITS.
 GHZ = cirq.Circuit(
@@ -36,7 +34,7 @@ FLIPPED = LABEL.translate(str.maketrans("01", "10"))
 def run(observable, kind="faithful", rate=0.015, **options):
     """The device misreads each qubit 1.5% or 3% of the time."""
     rng = np.random.default_rng(0)
-    device = StimDevice(Noise(kind, PAIRS, rate, 0.005, rng), rng)
+    device = StimDevice(rate, rng, 1.6 if kind == "dearer" else 1)
     return run_pzne(GHZ, device, observable, shots=200_000, seed=0, **options)
 
 
