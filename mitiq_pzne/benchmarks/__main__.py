@@ -5,8 +5,10 @@
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from inspect import signature
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 
@@ -26,6 +28,7 @@ from . import (
     speed,
     tutorials,
 )
+from .channels import GROUPS
 from .report import Report
 from .suites import SUITES
 
@@ -45,33 +48,8 @@ _BENCHMARKS = {
     "speed": speed,
     "tutorials": tutorials,
 }
-_SHOTS = 600_000  # for each method in each run, as in the published figures
-_LEAST_SHOTS = 20_000  # so that every method's plan can be paid for
-_LEAST_TASKS = 30  # the same, for the tasks of a queue
 _MOST_WORKERS = 8  # by default; each loads its own Mitiq
-
-
-def _add_size_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--shots", type=int, default=_SHOTS)
-    command.add_argument(
-        "--repeats", type=int, help="runs of each circuit under each noise"
-    )
-
-
-def _add_accuracy_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--qubits", choices=SUITES, default="2-4")
-    command.add_argument(
-        "--wide",
-        action="store_const",
-        const="5-6",
-        dest="qubits",
-        help="short for --qubits 5-6",
-    )
-    command.add_argument("--purity", choices=("auto", "echo"), default="auto")
-    command.add_argument("--noise", choices=accuracy.GROUPS)
-    command.add_argument(
-        "--tasks", type=int, help="plan for a queue with about this many tasks"
-    )
+_WORKERS = min(os.cpu_count() or 1, _MOST_WORKERS)
 
 
 def _data_folder(name: str) -> Path:
@@ -82,59 +60,52 @@ def _data_folder(name: str) -> Path:
     return Path(name)
 
 
+def _at_least(least: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}")
+        return int(text)
+
+    return integer
+
+
+# A benchmark takes the flags for which its ``run`` function has an argument.
+# The shots and the tasks must pay for every method's plan.
+_FLAGS: dict[str, dict[str, Any]] = {
+    "--quick": {"action": "store_true", "help": "a small run, for CI"},
+    "--seed": {"type": _at_least(0), "default": 0},
+    "--workers": {"type": _at_least(1), "default": _WORKERS},
+    "--shots": {"type": _at_least(20_000), "default": 600_000},
+    "--repeats": {"type": _at_least(1), "help": "the runs of each case"},
+    "--cases": {"type": _at_least(1), "help": "only so many, narrowest first"},
+    "--qubits": {"choices": SUITES, "default": "2-4"},
+    "--purity": {"choices": ("auto", "echo"), "default": "auto"},
+    "--noise": {"choices": GROUPS},
+    "--tasks": {"type": _at_least(30), "help": "plan for a queue of so many"},
+    "data": {"type": _data_folder, "help": "the folder of public data"},
+}
+_WIDE: dict[str, Any] = {"action": "store_const", "const": "5-6"}
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Runs the benchmark that the arguments name."""
     parser = argparse.ArgumentParser("python -m mitiq_pzne.benchmarks")
     names = parser.add_subparsers(dest="name", required=True)
     for name, module in _BENCHMARKS.items():
-        command = names.add_parser(
-            name, help=module.__doc__, description=module.__doc__
-        )
-        command.add_argument(
-            "--quick", action="store_true", help="a small run, for CI"
-        )
-        command.add_argument("--seed", type=int, default=0)
+        summary = module.__doc__
+        command = names.add_parser(name, help=summary, description=summary)
         command.add_argument(
             "--output",
             type=Path,
             default=Path("benchmark-results"),
             help="the folder for tables, CSV and figures",
         )
-        if module not in (speed, tutorials):
-            command.add_argument(
-                "--workers",
-                type=int,
-                default=min(os.cpu_count() or 1, _MOST_WORKERS),
-            )
-        if module in (accuracy, devices, baselines):
-            _add_size_options(command)
-        if module in (accuracy, baselines, devices, floats, paper):
-            command.add_argument(
-                "--cases",
-                type=int,
-                help="run only this many circuits or channels for each noise,"
-                " the narrowest first",
-            )
-        if module is hardware:
-            command.add_argument(
-                "data",
-                type=_data_folder,
-                help="holds any of the folders sandia_gst, quantinuum_h1"
-                " and ibm_utility",
-            )
-        if module is accuracy:
-            _add_accuracy_options(command)
+        for flag, details in _FLAGS.items():
+            if flag.lstrip("-") in signature(module.run).parameters:
+                command.add_argument(flag, **details)
+        if module is accuracy:  # short for --qubits 5-6
+            command.add_argument("--wide", dest="qubits", **_WIDE)
     options = vars(parser.parse_args(arguments))
-    for name, least in (
-        ("seed", 0),
-        ("workers", 1),
-        ("shots", _LEAST_SHOTS),
-        ("repeats", 1),
-        ("cases", 1),
-        ("tasks", _LEAST_TASKS),
-    ):
-        if (value := options.get(name)) is not None and value < least:
-            parser.error(f"--{name} must be at least {least}")
     name = options.pop("name")
     matplotlib.use("Agg")
     report = Report(options.pop("output"), name)

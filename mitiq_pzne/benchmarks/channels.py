@@ -36,6 +36,16 @@ Pair = tuple[int, ...]
 # A gate folded once runs as its first copy, its inverse, and a repeat.
 Copy = Literal["first", "inverse", "repeat"]
 _PAIR_ERRORS = 15  # the Paulis on two qubits, but for the identity
+# The sign that an error gives each Pauli: − where the two anticommute.
+_SIGNS = np.array(
+    [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
+)
+
+
+def damping(chances: Array) -> Array:
+    """Computes the factor on each Pauli, from 3 or 15 chances of error."""
+    signs = _SIGNS if len(chances) == len("XYZ") else np.kron(_SIGNS, _SIGNS)
+    return np.asarray(signs @ np.append(1 - chances.sum(), chances))
 
 
 def random_errors(total: float, rng: np.random.Generator) -> Array:
@@ -99,6 +109,13 @@ class Noise:
         """Returns the chances of IX, IY, ... ZZ after a two-qubit gate."""
         cost = self._inverse_cost if copy == "inverse" else 1.0
         return swing * cost * self._errors[pair]
+
+    def pair_damping(self, pair: Pair, copy: Copy, swing: float) -> Array:
+        """Computes the ``damping`` by all that follows a two-qubit gate."""
+        extra = damping(self.after_first * (copy == "first"))
+        return damping(self.two_qubit(pair, copy, swing)) * np.kron(
+            extra, extra
+        )
 
 
 def numbers(qubits: Iterable[cirq.Qid]) -> tuple[int, ...]:

@@ -3,17 +3,16 @@
 
 """Simulates noisy circuits exactly, as Pauli vectors or as free fermions.
 
-Both classes implement ``frames.Engine``, and ``FrameDevice`` calls them.
+The classes implement ``frames.Engine``, and ``FrameDevice`` calls them.
 """
 
 import itertools
 from collections.abc import Iterable, Sequence
-from functools import cached_property, reduce
+from functools import cache, reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..data.common import Array
+from ..data.common import Array, Integers
 from ..data.paulis import LETTERS
 from ..purity.kernels import transform
 from .frames import Engine, Step
@@ -196,15 +195,7 @@ class FreeFermions:
 
     def __init__(self, steps: list[Step], width: int) -> None:
         self._steps, self._width = steps, width
-        self._weights: dict[int, Array] = {}
-
-    @cached_property
-    def _letters(self) -> NDArray[np.int64]:
-        """Each mode's Pauli on each qubit, as 0 to 3."""
-        modes = np.arange(2 * self._width)
-        qubits = np.arange(self._width)[:, None]
-        on_site = np.where(modes // 2 == qubits, 1 + modes % 2, 0)
-        return np.where(modes // 2 > qubits, 3, on_site)
+        self._weights = cache(self.weights)
 
     def weights(self, qubit: int) -> Array:
         """Finds how much each qubit's initial ⟨Z⟩ adds to one's final ⟨Z⟩."""
@@ -220,12 +211,10 @@ class FreeFermions:
                 continue
             low, high = min(low, own.start), max(high, own.stop)
             near = slice(low, high)
-            codes = self._codes(qubits)[near]
-            # With I, X, Y, Z as 0 to 3, a product of Paulis is their XOR.
-            matrix[near, near] *= damping[codes[:, None] ^ codes]
-            modes = self._codes(qubits)[own]
-            rotation = transfer[np.ix_(modes, modes)]
-            if abs(np.sum(rotation**2) - len(modes)) > _ROUNDING:
+            modes, products = _mode_paulis(qubits, self._width)
+            matrix[near, near] *= damping.take(products[near, near])
+            rotation = transfer.take(modes, 0).take(modes, 1)
+            if abs(np.vdot(rotation, rotation) - len(modes)) > _ROUNDING:
                 raise ValueError(f"The gate on {qubits} is not fermionic.")
             if transfer[-1, -1] < 0:
                 # X and Y also turn the sign of every mode further along.
@@ -234,10 +223,6 @@ class FreeFermions:
             matrix[own] = rotation.T @ matrix[own]
             matrix[:, own] = matrix[:, own] @ rotation
         return np.diagonal(matrix, 1)[::2]
-
-    def _codes(self, qubits: tuple[int, ...]) -> NDArray[np.int64]:
-        """Each mode's Pauli on a gate's qubits, as an index of its matrix."""
-        return reduce(lambda a, b: 4 * a + b, self._letters[list(qubits)])
 
     def probabilities(
         self, inputs: Array, measured: Sequence[int], readers: Array
@@ -251,7 +236,24 @@ class FreeFermions:
             raise ValueError(
                 "Free fermions prepare Z, and read it on one qubit."
             )
-        if qubit not in self._weights:
-            self._weights[qubit] = self.weights(qubit)
-        mean = readers[0, 3] * self._weights[qubit] @ inputs[:, 3]
+        mean = readers[0, 3] * self._weights(qubit) @ inputs[:, 3]
         return np.asarray(_TO_CHANCES @ [1, mean])
+
+
+@cache
+def _mode_paulis(
+    qubits: tuple[int, ...], width: int
+) -> tuple[Integers, Integers]:
+    """Finds what modes are on a gate's qubits, as indices of its matrix.
+
+    Returns:
+        The Pauli of each of its own modes, and of each product of any two.
+    """
+    sites, is_y = np.divmod(np.arange(2 * width), 2)
+    codes = 0 * sites
+    for qubit in qubits:
+        on_site = np.where(sites == qubit, 1 + is_y, 0)
+        codes = 4 * codes + np.where(sites > qubit, 3, on_site)
+    # With I, X, Y, Z as 0 to 3, a product of Paulis is their XOR.
+    products = (codes[:, None] ^ codes).astype(np.uint8)
+    return codes[2 * min(qubits) : 2 * max(qubits) + 2], products

@@ -15,9 +15,16 @@ from mitiq.zne.scaling import fold_all
 
 from ..backends.simulator import transfer_matrix
 from ..data.common import Array, Integers, draw_seed
-from .channels import GROUND, MIS_SCALING, Noise, copies, is_inverse, numbers
+from .channels import (
+    GROUND,
+    MIS_SCALING,
+    Noise,
+    copies,
+    damping,
+    is_inverse,
+    numbers,
+)
 from .comparison import run_quietly
-from .frames import damping
 from .noise import couplings
 from .report import Report, Row, Rows, run_jobs
 
@@ -83,7 +90,7 @@ class NoisyQubits:
             weak = cirq.amplitude_damp(_ONE_QUBIT_SHARE * rate)
             strong = _transfer(cirq.amplitude_damp(rate))
             self._after_single = _transfer(weak)
-            self._after_pair = _on_both(strong)
+            self._after_pair = np.kron(strong, strong)
 
     def expectations(self, circuit: cirq.Circuit) -> Array:
         """Returns every Pauli string's mean, with an axis for each qubit."""
@@ -120,12 +127,10 @@ class NoisyQubits:
         ]
         if self._after_pair is not None:
             return [self._after_pair] * len(gates)
-        extra = _on_both(_channel(self._noise.after_first))
         runs = [(pair, copy) for (pair, _), copy in zip(gates, copies(gates))]
         channels = {
-            (pair, copy): _channel(self._noise.two_qubit(pair, copy, 1))
-            @ (extra if copy == "first" else np.eye(16))
-            for pair, copy in set(runs)
+            run: np.diag(self._noise.pair_damping(*run, 1))
+            for run in set(runs)
         }
         return [channels[run] for run in runs]
 
@@ -371,10 +376,6 @@ def _channel(chances: Array) -> Array:
 def _depolarizing(chance: float, qubits: int = 1) -> Array:
     errors = 4**qubits - 1
     return _channel(np.full(errors, chance / errors))
-
-
-def _on_both(matrix: Array) -> Array:
-    return np.asarray(np.kron(matrix, matrix), float)
 
 
 def _apply(matrix: Array, state: Array, qubits: tuple[int, ...]) -> Array:

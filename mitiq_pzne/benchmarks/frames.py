@@ -30,16 +30,13 @@ from .channels import (
     READOUT,
     Noise,
     copies,
+    damping,
     draw_shots,
     is_inverse,
     numbers,
 )
 
 _PAULIS = (cirq.I, cirq.X, cirq.Y, cirq.Z)
-# The sign that an error gives each Pauli: − where the two anticommute.
-_SIGNS = np.array(
-    [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
-)
 _CONFUSION = confusion_matrix(np.array(READOUT))
 
 
@@ -64,12 +61,6 @@ class Engine(Protocol):
             measured: The qubits that are read.
             readers: For each of those, what is read as a sum of I, X, Y, Z.
         """
-
-
-def damping(chances: Array) -> Array:
-    """Computes the factor on each Pauli, from 3 or 15 chances of error."""
-    signs = _SIGNS if len(chances) == len("XYZ") else np.kron(_SIGNS, _SIGNS)
-    return np.asarray(signs @ np.append(1 - chances.sum(), chances))
 
 
 class _Gate:
@@ -116,9 +107,9 @@ class FrameDevice(Device):
     ) -> None:
         super().__init__()
         self._noise, self._width, self._rng = noise, width, rng
-        self._make_engine = engine
+        self._make_engine, self._after_pair = engine, cache(noise.pair_damping)
         self._engines: dict[tuple[float, tuple[PlacedGate, ...]], Engine] = {}
-        self._moments: dict[int, tuple[cirq.Moment, list[PlacedGate]]] = {}
+        self._ops: dict[int, tuple[cirq.Operation, PlacedGate]] = {}
 
     def stream(
         self,
@@ -126,7 +117,7 @@ class FrameDevice(Device):
         shots: Sequence[int | None],
         job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
-        self._moments.clear()
+        self._ops.clear()
         swings = self._noise.swings
         for position, circuit in enumerate(circuits):
             swing = swings[position * len(swings) // len(circuits)]
@@ -151,15 +142,12 @@ class FrameDevice(Device):
         )
         return transform(true[None], np.array([_CONFUSION] * len(measured)))[0]
 
-    def _placed(self, moment: cirq.Moment) -> list[PlacedGate]:
-        if id(moment) not in self._moments:
-            placed = [
-                (_gate(op.gate, is_inverse(op.gate)), numbers(op.qubits))
-                for op in moment
-            ]
-            # Holding the moment keeps its id from being used again.
-            self._moments[id(moment)] = moment, placed
-        return self._moments[id(moment)][1]
+    def _placed(self, op: cirq.Operation) -> PlacedGate:
+        if id(op) not in self._ops:
+            placed = _gate(op.gate, is_inverse(op.gate)), numbers(op.qubits)
+            # Holding the operation keeps its id from being used again.
+            self._ops[id(op)] = op, placed
+        return self._ops[id(op)][1]
 
     def _untwirled(self, circuit: cirq.Circuit) -> list[PlacedGate]:
         """Lists the gates, with each Pauli moved as early as it can go."""
@@ -167,7 +155,7 @@ class FrameDevice(Device):
         frame = [0] * self._width
         kept: list[PlacedGate] = []
         for moment in circuit.moments[-2::-1]:
-            for placed in self._placed(moment):
+            for placed in map(self._placed, moment.operations):
                 gate, qubits = placed
                 qubit = qubits[0]
                 if gate.pauli is not None:
@@ -207,26 +195,17 @@ class FrameDevice(Device):
 
     def _steps(self, gates: Sequence[PlacedGate], swing: float) -> list[Step]:
         """Pairs each gate with the noise that follows it."""
-        noise = self._noise
         which = iter(
             copies([(qs, g.is_inverse) for g, qs in gates if len(qs) > 1])
         )
-        single = _depolarized(noise.one_qubit(swing))
-        steps = []
+        single = damping(np.full(3, self._noise.one_qubit(swing) / 3))
+        steps, noiseless = [], np.ones(len(single))
         for gate, qubits in gates:
-            factors = single if gate.pauli is None else _depolarized(0)
+            factors = single if gate.pauli is None else noiseless
             if len(qubits) > 1:
-                copy = next(which)
-                factors = damping(noise.two_qubit(qubits, copy, swing))
-                if copy == "first":
-                    factors *= np.kron(*[damping(noise.after_first)] * 2)
+                factors = self._after_pair(qubits, next(which), swing)
             steps.append(Step(qubits, gate.transfer, factors))
         return steps
-
-
-@cache
-def _depolarized(chance: float) -> Array:
-    return damping(np.full(3, chance / 3))
 
 
 def ideal_steps(circuit: cirq.Circuit) -> list[Step]:

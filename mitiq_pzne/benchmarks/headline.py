@@ -25,17 +25,17 @@ _MARKERS = "os^D"
 _Gains = dict[str, Gain]
 
 
-def read(folder: Path) -> dict[tuple[str, int], Rows]:
-    """Reads the rows of each run of ``accuracy``, by its qubits and shots."""
+def read(folder: Path) -> dict[tuple[str, str, int], Rows]:
+    """Reads each run of ``accuracy``, by its qubits, plan and shots."""
     found = {}
     for qubits in SUITES:
-        for path in sorted(folder.glob(f"accuracy-{qubits}-auto-*.csv")):
+        for path in sorted(folder.glob(f"accuracy-{qubits}-*.csv")):
+            *_, plan, shots = path.stem.split("-")
             with path.open(encoding="utf-8") as file:
-                rows = [
+                found[qubits, plan, int(shots)] = [
                     row | {"rmse": float(row["rmse"])}
                     for row in csv.DictReader(file)
                 ]
-            found[qubits, int(rows[0]["shots"])] = rows
     return found
 
 
@@ -44,16 +44,18 @@ def _gains(rows: Rows) -> _Gains:
     return {noise: best_baseline(own)[1] for noise, own in by_noise.items()}
 
 
-def _line(qubits: str, shots: int, rows: Rows) -> Row:
+def _line(qubits: str, plan: str, shots: int, rows: Rows) -> Row:
     """Condenses one run: the gain and the coverage under each noise."""
-    gains, by_noise = _gains(rows), grouped(rows, "noise")
-    line: Row = {"qubits": qubits, "shots": shots}
+    gains, ours = _gains(rows), grouped(rows, "method")[PZNE]
+    line: Row = {"qubits": qubits, "plan": plan, "shots": shots}
+    line["runs a noise"] = sum(int(row["runs"]) for row in ours) // len(gains)
+    line["most circuits"] = max(int(row["circuits"]) for row in ours)
     for group, kinds in GROUPS.items():
         if ran := [kind for kind in kinds if kind in gains]:
             line[f"all {group}"] = mean_gain([gains[kind] for kind in ran])
         for kind in ran:
-            ours = grouped(by_noise[kind], "method")[PZNE]
-            coverage = np.mean([float(row["coverage"]) for row in ours])
+            own = grouped(ours, "noise")[kind]
+            coverage = np.mean([float(row["coverage"]) for row in own])
             line[kind] = f"{gains[kind]}, {coverage:.0%}"
     return line
 
@@ -68,11 +70,12 @@ def run(report: Report, quick: bool, seed: int, workers: int) -> None:
         )
     lines = [_line(*key, rows) for key, rows in found.items()]
     report.table("Gain over Mitiq's best factory, and coverage", lines)
-    by_width = {q: _gains(found[q, s]) for q, s in found if s == _SHOTS}
+    gains = {
+        (q, s): _gains(r) for (q, p, s), r in found.items() if p == "auto"
+    }
+    by_width = {q: gains[q, s] for q, s in gains if s == _SHOTS}
     by_shots = {
-        f"{shots:,}": _gains(found[qubits, shots])
-        for qubits, shots in sorted(found)
-        if qubits == _QUBITS
+        f"{s:,}": gains[q, s] for q, s in sorted(gains) if q == _QUBITS
     }
     report.figure(_draw(by_width, f"qubits, at {_SHOTS:,} shots"), "-width")
     report.figure(_draw(by_shots, f"shots, on {_QUBITS} qubits"), "-shots")

@@ -4,7 +4,8 @@
 """The measurements on which the priors are set and checked."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import cirq
@@ -13,8 +14,8 @@ from mitiq.zne.scaling import fold_gates_at_random
 
 from ..backends.cirq_executor import CirqExecutor
 from ..data.common import draw_seed
-from ..data.estimates import ConeData
 from ..execution.calling import ExecutorLike
+from ..execution.results import AnyResults
 from ..factories import AutoPurityFactory
 from ..mitigation import measure, request_for
 from ..planning.request import Measuring, make_request
@@ -22,7 +23,7 @@ from . import coverage_cases
 from .channels import MIS_SCALED, READOUT
 from .comparison import ideal_value
 from .coverage_cases import Bench
-from .engines import PauliVectors
+from .engines import PathsOrVectors
 from .frames import FrameDevice
 from .noise import couplings
 from .prior_circuits import FAMILIES, draw_case
@@ -39,8 +40,9 @@ CONDITIONS = (
     "exact relaxation",
     "exact, at 0 or 1",
 )
-# Up to three qubits "auto" measures the state's purity, and past that an echo.
-_WIDTHS = (2, 4, 3, 6)
+# On two qubits "auto" measures the state's purity, and on more it takes twins.
+# One width runs the echo, which is their fallback.
+_WIDTHS, _ECHO = (2, 4, 3, 6), 4
 # The last leaves nearly no shot noise, and so shows the model's own error.
 _SHOTS = (60_000, 600_000, 60_000_000)
 _DEEP_LOSS = (0.6, 0.97)  # the share of a term that deep noise takes
@@ -59,14 +61,6 @@ class Job(NamedTuple):
     seed: tuple[int, ...]
 
 
-class Run(NamedTuple):
-    """What a job measured, ready to be fitted under any priors."""
-
-    job: Job
-    cones: Sequence[ConeData]
-    ideal: float
-
-
 def plan(seed: int) -> list[Job]:
     """Each condition at each width and total of shots."""
     settings = itertools.product(CONDITIONS, _WIDTHS, _SHOTS)
@@ -78,8 +72,9 @@ def plan(seed: int) -> list[Job]:
     ]
 
 
-def collect(job: Job) -> Run:
-    """Measures as ``run_pzne`` would, and stops before the fit."""
+@contextmanager
+def collect(job: Job) -> Iterator[tuple[AnyResults, float]]:
+    """Measures as ``run_pzne`` would; gives results and the ideal value."""
     rng = np.random.default_rng(job.seed)
     is_exact = job.condition.startswith("exact")
     circuit, observable, executor = _setting(job, rng)
@@ -93,7 +88,7 @@ def collect(job: Job) -> Run:
         fold_gates_at_random,
         1,
         Measuring(
-            purity="auto",
+            purity="echo" if job.width == _ECHO and not is_exact else "auto",
             twirl=job.condition != "exact Pauli",
             readout="auto",
             shots=None if is_exact else job.shots,
@@ -102,7 +97,7 @@ def collect(job: Job) -> Run:
     )
     ideal = ideal_value(make_request(circuit, observable))
     with measure(request, executor, progress=False) as measured:
-        return Run(job, measured.by_cone(), ideal - measured.constant())
+        yield measured, ideal
 
 
 def _setting(
@@ -163,4 +158,4 @@ def _device(
     else:
         kind = "dearer" if job.condition == "partial folds" else job.condition
         noise = term_noise(kind, circuit, observable, rng)
-    return FrameDevice(noise, job.width, PauliVectors, rng)
+    return FrameDevice(noise, job.width, PathsOrVectors, rng)

@@ -8,6 +8,7 @@ with it doubled. A prior is well set if neither change lowers the error at the
 same coverage.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 from unittest.mock import patch
@@ -15,15 +16,16 @@ from unittest.mock import patch
 import numpy as np
 
 from ..data.priors import PRIORS
+from ..execution.results import AnyResults
 from ..factories import AutoPurityFactory
-from .prior_runs import CONDITIONS, Job, Run, collect, plan
+from ..inference.fit import Z_95
+from .prior_runs import Job, collect, plan
 from .report import Report, Row, run_jobs
-from .scoring import Z_95
 
-_QUICK_RUNS = 2
+_QUICK_STRIDE = 4  # the quick runs are of the first condition, at three widths
 _FACTORS = {"halved": 0.5, "doubled": 2.0}
 _LEAST_ERROR = 1e-4  # a smaller one counts as this, lest luck rule a mean
-_AS_SET = "as set"
+_AS_SET = "as set", ""
 
 
 class Outcome(NamedTuple):
@@ -34,11 +36,6 @@ class Outcome(NamedTuple):
     is_poor: bool
 
 
-def names() -> list[str]:
-    """Lists the priors that the audit varies."""
-    return list(vars(PRIORS))
-
-
 def scaled(name: str, factor: float) -> float:
     """Multiplies a prior by ``factor``; of a chance, it multiplies odds."""
     prior: float = getattr(PRIORS, name)
@@ -47,27 +44,31 @@ def scaled(name: str, factor: float) -> float:
     return prior * factor
 
 
-def refit(run: Run) -> Outcome:
-    """Fits a run under the priors as they are at the moment."""
-    summary = AutoPurityFactory().fitter.fit(run.cones, 0.0)
+def refit(results: AnyResults, ideal: float) -> Outcome:
+    """Analyses results under the priors as they are at the moment."""
+    fitter = AutoPurityFactory().fitter
+    summary = fitter.fit(results.by_cone(), results.constant())
     is_poor = any(fit.poor for fit in summary.fits)
-    return Outcome(summary.value - run.ideal, summary.stderr, is_poor)
+    return Outcome(summary.value - ideal, summary.stderr, is_poor)
 
 
 def audit(job: Job) -> dict[tuple[str, str], Outcome]:
     """Measures a job, and fits it under each change of a prior."""
-    run = collect(job)
-    found = {(_AS_SET, ""): refit(run)}
-    for name in names():
-        for change, factor in _FACTORS.items():
-            with patch.object(PRIORS, name, scaled(name, factor)):
-                found[name, change] = refit(run)
+    with collect(job) as measured:
+        found = {_AS_SET: refit(*measured)}
+        for name, change in itertools.product(vars(PRIORS), _FACTORS):
+            with patch.object(PRIORS, name, scaled(name, _FACTORS[change])):
+                found[name, change] = refit(*measured)
     return found
 
 
 def run(report: Report, quick: bool, seed: int, workers: int) -> None:
     """Reports the fit as it is set, and then what each change does."""
-    jobs = plan(seed)[: _QUICK_RUNS if quick else None]
+    jobs = (
+        plan(seed)[: 3 * _QUICK_STRIDE : _QUICK_STRIDE]
+        if quick
+        else plan(seed)
+    )
     found = run_jobs(audit, jobs, workers)
     report.csv(
         [
@@ -76,28 +77,14 @@ def run(report: Report, quick: bool, seed: int, workers: int) -> None:
             for (name, change), fit in fits.items()
         ]
     )
-    as_set = [fits[_AS_SET, ""] for fits in found]
-    by_condition = {
-        condition: [
-            f for j, f in zip(jobs, as_set) if j.condition == condition
-        ]
-        for condition in CONDITIONS
-    }
-    report.table(
-        "As set",
-        [_line(name, fits) for name, fits in by_condition.items() if fits],
-    )
-    rows = []
-    for name in names():
-        row: Row = {"prior": name}
-        for change in _FACTORS:
-            both = [
-                (f[_AS_SET, ""], f[key])
-                for f in found
-                if (key := (name, change)) in f
-            ]
-            row |= _effect(change, both) if both else {}
-        rows.append(row)
+    as_set: dict[str, list[Outcome]] = {}
+    for job, fits in zip(jobs, found):
+        as_set.setdefault(job.condition, []).append(fits[_AS_SET])
+    report.table("As set", [_line(*entry) for entry in as_set.items()])
+    rows: list[Row] = [{"prior": name} for name in vars(PRIORS)]
+    for row, change in itertools.product(rows, _FACTORS):
+        pairs = [(f[_AS_SET], f[row["prior"], change]) for f in found]
+        row |= _effect(change, pairs)
     report.table("Changed, relative to the same runs as set", rows, ".2f")
 
 

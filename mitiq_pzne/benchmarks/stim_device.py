@@ -40,9 +40,13 @@ class StimDevice(Device):
         shots: Sequence[int | None],
         job_records: JobRecords,
     ) -> Iterator[tuple[int, Samples]]:
+        known: dict[int, str] = {}  # instances share most of their moments
         for position, circuit in enumerate(circuits):
             *gates, measurement = circuit.moments
-            lines = [self._noisy(op) for moment in gates for op in moment]
+            for moment in gates:
+                if id(moment) not in known:
+                    known[id(moment)] = "\n".join(map(self._noisy, moment))
+            lines = [known[id(moment)] for moment in gates]
             lines.append(f"M {_targets(sorted(measurement.qubits))}")
             program = require("stim", "test").Circuit("\n".join(lines))
             sampler = program.compile_sampler(seed=draw_seed(self._rng))

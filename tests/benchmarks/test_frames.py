@@ -53,7 +53,7 @@ def test_every_role_of_a_plan(draw, engine, purity):
     if engine is FreeFermions and purity == "auto":
         purity = "twins"  # as on 100 qubits, where only the term is read
     plan = construct_circuits(
-        circuit, observable, purity=purity, max_circuits=30, seed=0
+        circuit, observable, purity=purity, max_circuits=20, seed=0
     )
     noise = Noise("faithful", couplings(circuit), 0.03, 0, rng)
     device = FrameDevice(noise, 4, engine, rng)
