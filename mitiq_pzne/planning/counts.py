@@ -40,7 +40,8 @@ _GROUP_POWER = 0.4  # circuits grow as this power of the number of groups
 # purity circuit where all have equal shots.
 _MIN_READOUTS, _MAX_READOUTS, _READOUTS_EACH = 2, 8, 0.08
 _READOUT_CIRCUITS = 0.07  # the largest fraction of a limited plan's circuits
-# The limit on the circuits of purity="auto", for one group of commuting terms.
+# The limit on the circuits of purity="auto", of twins and of the echo, for one
+# group of commuting terms.
 AUTO_CIRCUITS = 120
 # Its limit for any observable on this few qubits, where no total is given and
 # so each call costs the executor's own shots.
@@ -120,15 +121,15 @@ def counts_round(
     )
 
 
-def circuit_budget(most: int | None, groups: int, limits: Limits) -> float:
+def circuit_budget(most: int, groups: int, limits: Limits) -> float:
     """Gives the number of circuits that a whole plan should aim for.
 
     Args:
-        most: The number for one group of commuting terms, if it is limited.
+        most: The number for one group of commuting terms.
         groups: How many groups the observable has.
         limits: Those of the device, which may prefer fewer.
     """
-    most = min(most or UNLIMITED, limits.preferred_circuits or UNLIMITED)
+    most = min(most, limits.preferred_circuits or UNLIMITED)
     return float(most * max(groups, 1) ** _GROUP_POWER)
 
 
@@ -136,10 +137,10 @@ def _circuits_left(
     request: Request, experiment: Experiment, limits: Limits
 ) -> float:
     """Counts the circuits still to be planned, before ``num_to_average``."""
-    most = _estimator(experiment).most_circuits
-    groups = len(commuting_groups(request.terms))
-    if request.estimator is None and not request.wants_state_purity:
-        most = min(most or UNLIMITED, AUTO_CIRCUITS)
+    most, groups = UNLIMITED, len(commuting_groups(request.terms))
+    is_default = request.estimator is None and not request.wants_state_purity
+    if is_default or experiment.estimator.follows_terms:
+        most = AUTO_CIRCUITS
         if request.shots is None and len(request.qubits) <= _FEW_QUBITS:
             most, groups = _OWN_SHOTS_CIRCUITS, 1
     spent = experiment.circuits / request.repeats + _RESERVED_CIRCUITS
@@ -169,7 +170,7 @@ def _block_tasks(
         pace = len(purity) / budget.repeats
     readouts = max(readouts, _READOUTS_EACH * pace)
     most = budget.circuits - len(own) / budget.repeats
-    if most > 0 or estimator.most_circuits:
+    if most > 0 or estimator.follows_terms:
         affordable = _READOUT_CIRCUITS * budget.circuits // 2 * 2
         readouts = min(readouts, max(_MIN_READOUTS, affordable))
         most -= ceil(readouts / 2) * 2

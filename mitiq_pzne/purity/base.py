@@ -357,15 +357,12 @@ class CountsEstimator(Estimator[Counted]):
     and the readout calibration.
 
     Attributes:
-        most_circuits: The limit on its whole plan, for one group of commuting
-            terms.
         free_letters: The bases that a value circuit draws from, for a qubit
             that its terms leave free.
     """
 
     reads = "counts"
     adds_measurements = True
-    most_circuits: ClassVar[int | None] = None
     free_letters: ClassVar[str] = "Z"
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:

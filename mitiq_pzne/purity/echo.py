@@ -93,7 +93,6 @@ class Echo(CountsEstimator):
 
     name = "echo"
     echoes = True
-    most_circuits: ClassVar[int | None] = 150
     measures_state: ClassVar[bool] = False
     fractions = ShotFractions(
         value=0.53,

@@ -68,7 +68,7 @@ _BLOCH = {
 _MIN_BARE, _MAX_BARE, _BARE_CALLS = 3, 10, 0.3
 
 # The calls in all, for an exact executor and for one with shot noise.
-_EXACT_CALLS, _NOISY_CALLS = 40, 100
+_EXACT_CALLS, _NOISY_CALLS = 40, 80
 # The states that are echoed: the minimum for a regression; enough to run the
 # higher scales too; and the strongest few, which are repeated against noise.
 _MIN_STATES, _AMPLE_STATES, _STRONG_STATES = 2, 4, 6
@@ -107,7 +107,7 @@ class FloatEcho(NumberEstimator[FloatRuns]):
     label = "echo"
     measures_state = False
     echoes = True
-    first_round_share = 0.2  # as it has a fifth of the calls
+    first_round_share = 0.25  # as it has a quarter of the calls
 
     twirl: bool = True
     same_gates: bool = True

@@ -1,10 +1,11 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Adds a survey to the echo: a few circuits that measure in extra bases.
+"""Adds a *survey* to a run: a few circuits that measure in extra bases.
 
-The echo reads only the planned terms. The survey lets a result answer for
-others too. ``planning/choosing.py`` picks it where tomography is too large.
+The echo and twins read only the planned terms. The survey lets a result answer
+for others too. ``planning/choosing.py`` adds it to either, where the whole
+state can be read but tomography is too large.
 """
 
 import itertools
@@ -22,14 +23,11 @@ from .echo import Echo
 from .shadow import BASES, Shadow
 from .values import UNMEASURED_ERROR
 
-# The survey's part of the shots on this many qubits. A random basis measures
-# a given term, and so adds to the answer, less often the wider the state is.
-_NARROW, _NARROW_SHARE, _MIN_SHARE = 4, 0.1, 0.03
-_FALL_A_QUBIT = 0.7
-_CIRCUITS = 1 / 3  # its part of all circuits, which covers 3 qubits
-# These bases hold every Pauli string of 4 qubits, and on 5 qubits every one
-# that leaves a qubit out.
-_COVER = 3**4
+# The survey's largest fraction of a plan's circuits, and its most circuits,
+# which are all the bases of 3 qubits.
+_CIRCUITS, _MAX_BASES = 0.25, 27
+# Its fraction of the shots, if it measures the whole state and if not.
+_FULL_SURVEY, _PART_SURVEY = 0.1, 0.03
 _MAX_LISTED = 5  # qubits whose bases are chosen from a list of them all
 _MISSING = (
     "No basis of this run measured {} of these terms. Each was taken as 0,"
@@ -40,33 +38,26 @@ _MISSING = (
 
 @dataclass(frozen=True)
 class SurveyedEcho(Echo):
-    """What ``purity="auto"`` runs where tomography is too large.
-
-    A small share of the shots goes to other bases. They give the state's own
-    purity, which informs the same fit, and they let ``PZNEResult.mitigate``
-    and ``density_matrix`` answer for terms that were not planned.
-    """
+    """What ``purity="auto"`` runs in the place of ``SurveyedTwins``."""
 
     name = "surveyed echo"
-    label = "echo and shadow"
+    label = "echo"
     max_qubits = Shadow.max_qubits
     measures_state: ClassVar[bool] = True
     free_letters = "XYZ"
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        whole = budget.circuits + budget.circuits_before
-        circuits = int(whole * _CIRCUITS)
-        rest = replace(budget, circuits=budget.circuits - circuits)
-        echoes = super().tasks(rest)
-        survey = _survey(budget, circuits) * budget.repeats
-        share = _NARROW_SHARE * _FALL_A_QUBIT ** max(budget.width - _NARROW, 0)
-        share = max(share, _MIN_SHARE) * budget.fractions.total
-        return echoes + equal_weights(survey, share)
+        survey = survey_tasks(budget)
+        left = budget.circuits - len(survey) // budget.repeats
+        return super().tasks(replace(budget, circuits=left)) + survey
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
         runs = replace(runs, allow_unmeasured=True)
+        if not (runs.tables[width].role == "purity").any():
+            return with_missing_terms(super().estimate(runs, terms, width))
+        # In journals of format 2, the survey also has shadows at every scale.
         state = Shadow().estimate(runs, terms, width)
         return with_missing_terms(self._with_echo(state, runs, terms))
 
@@ -87,26 +78,9 @@ def with_missing_terms(data: Estimates) -> Estimates:
     return data
 
 
-def _survey(budget: RoundBudget, circuits: int) -> list[Task]:
-    """Lists about ``circuits``: shadows, then bases at the lowest scale."""
-    each = 2 * len(budget.scales)  # a purity pairs two instances
-    cover = min(_COVER, BASES**budget.width)
-    count = min(max((circuits - cover) // each, 2), BASES**budget.width)
-    if count > BASES:  # the first qubit cycles through its bases
-        count -= count % BASES
-    paired = Shadow().draw(budget.width, count, budget.rng)
-    tasks = [
-        Task("purity", setting, scale, draw, budget.block)
-        for draw, setting in enumerate(paired)
-        for scale in range(len(budget.scales))
-    ] * 2
-    others = other_bases(budget, set(paired), max(circuits - len(tasks), 0))
-    lowest = int(np.argmin(budget.scales))
-    return tasks + [Task("value", b, lowest, 0, budget.block) for b in others]
-
-
-def other_bases(budget: RoundBudget, taken: set[str], count: int) -> list[str]:
-    """Chooses bases that measure as many new Pauli strings as they can."""
+def survey_tasks(budget: RoundBudget) -> list[WeightedTask]:
+    """Lists bases that hold many Pauli strings, to run at the lowest scale."""
+    count = min(int(_CIRCUITS * budget.circuits), _MAX_BASES)
     if budget.width > _MAX_LISTED:
         digits = budget.rng.integers(BASES, size=(count, budget.width))
     else:
@@ -116,5 +90,8 @@ def other_bases(budget: RoundBudget, taken: set[str], count: int) -> list[str]:
         digits = budget.rng.permutation(digits)
         # Bases with one sum of digits hold every choice on all but one qubit.
         digits = digits[np.argsort(digits.sum(axis=1) % BASES, kind="stable")]
-    bases = ("".join("XYZ"[digit] for digit in row) for row in digits)
-    return [basis for basis in bases if basis not in taken][:count]
+    bases = ["".join("XYZ"[digit] for digit in row) for row in digits[:count]]
+    lowest = int(np.argmin(budget.scales))
+    tasks = [Task("value", basis, lowest, 0, budget.block) for basis in bases]
+    shots = _FULL_SURVEY if count >= BASES**budget.width else _PART_SURVEY
+    return equal_weights(tasks * budget.repeats, shots)

@@ -43,17 +43,13 @@ from .numbers import (
     values_by_scale,
 )
 from .scores import Scorer
-from .shadow import BASES, Shadow
-from .survey import other_bases, with_missing_terms
+from .shadow import Shadow
+from .survey import survey_tasks, with_missing_terms
 from .twin_decay import Exposures, Readings, with_twins
 from .values import ValuesOnly
 
 _MIN_TWINS = 2  # fewer show no scatter
 _TWIN_CIRCUITS = 1 / 3  # the largest fraction of a plan's circuits
-# The extra bases: their largest fraction of the circuits, and their number.
-_SURVEY_CIRCUITS, _MAX_SURVEY = 0.25, 27
-# Their fraction of the shots, if they measure the whole state and if not.
-_FULL_SURVEY, _PART_SURVEY = 0.1, 0.03
 # An Estimator's noisy calls of the circuit itself, in its second round: at the
 # first scale, and at each other one.
 _MORE_VALUES = 12, 1
@@ -149,7 +145,6 @@ class Twins(WithTwins, CountsEstimator):
     """
 
     name = "twins"
-    most_circuits: ClassVar[int | None] = 120
     measures_state: ClassVar[bool] = False
     # Twins measure the decay itself, so the higher scales only have to show
     # whether the term leans on fast paths or on slow ones.
@@ -226,14 +221,7 @@ class SurveyedTwins(Twins):
     free_letters = "XYZ"
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        count = min(int(_SURVEY_CIRCUITS * budget.circuits), _MAX_SURVEY)
-        lowest = int(np.argmin(budget.scales))
-        survey = [
-            Task("value", basis, lowest, 0, budget.block)
-            for basis in other_bases(budget, set(), count)
-        ] * budget.repeats
-        shots = _FULL_SURVEY if count >= BASES**budget.width else _PART_SURVEY
-        return super().tasks(budget) + equal_weights(survey, shots)
+        return super().tasks(budget) + survey_tasks(budget)
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int

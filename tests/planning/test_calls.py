@@ -191,6 +191,13 @@ def test_calls_with_their_own_shots_are_few_on_few_qubits(circuit, observable):
     assert result.interval[0] < ideal < result.interval[1]
 
 
+@pytest.mark.parametrize("width", [1, 2])
+def test_a_float_with_its_own_shots_takes_at_most_eighty_calls(width):
+    executor, calls = counted(noisy)
+    run_pzne(bricks(width, depth=2), executor)
+    assert len(calls) <= 80
+
+
 @pytest.mark.parametrize("width", [1, 2, 3])
 @pytest.mark.parametrize("twirl", [True, False])
 def test_an_exact_float_takes_at_most_forty_calls(width, twirl):

@@ -106,7 +106,7 @@ def test_counts_give_it_under_readout_error():
         for scale in SCALES
     ]
     assert result.purities == pytest.approx(wanted, abs=3e-3)
-    assert result.diagnostics.circuits <= 150
+    assert result.diagnostics.circuits <= 120
 
 
 def test_an_independent_sampler_and_non_commuting_terms():
@@ -251,7 +251,7 @@ def test_auto_still_answers_for_other_terms_and_the_state():
     circuit.append(cirq.H(A) ** 1e-3)  # which no twin can stand for
     executor = CirqExecutor(depolarizing(0.02), seed=0)
     result = run_pzne(circuit, executor, cirq.Z(C), shots=10**6, seed=0)
-    assert result.diagnostics.estimator == "echo and shadow"
+    assert result.diagnostics.estimator == "echo"
     assert result.diagnostics.circuits <= 120
     parity = cirq.PauliString(cirq.X.on_each(qubits))
     assert_covers(result.mitigate(parity), np.sin(0.9), 0.08)

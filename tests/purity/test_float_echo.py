@@ -49,7 +49,7 @@ def test_the_benchmarks_simulator_against_density_matrices():
     assert found == pytest.approx(wanted, abs=1e-5)
 
 
-@pytest.mark.parametrize("shots, most_calls", [(None, 60), (10**7, 100)])
+@pytest.mark.parametrize("shots, most_calls", [(None, 40), (10**7, 80)])
 def test_eight_qubits_in_few_calls(shots, most_calls):
     circuit, observable = scrambled(8, np.random.default_rng(0))
     truth = simulator(observable, 8, chance=0)(circuit)

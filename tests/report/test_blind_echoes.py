@@ -48,9 +48,9 @@ def range_in(verdict):
     [
         (CPHASE, 4, 100_000, "tomography"),
         (cirq.FSimGate(0.5, 0.7), 5, 100_000, "tomography"),
-        (cirq.ZZ**0.25, 4, 100_000, "echo and shadow"),
-        (CPHASE, 4, 10_000, "echo and shadow"),
-        (CPHASE, 6, 1_000_000, "echo and shadow"),
+        (cirq.ZZ**0.25, 4, 100_000, "echo"),
+        (CPHASE, 4, 10_000, "echo"),
+        (CPHASE, 6, 1_000_000, "echo"),
     ],
 )
 def test_auto_measures_the_state_where_the_echo_is_blind(
