@@ -120,12 +120,11 @@ class DecayModel:
 
         whitened = np.linalg.solve(covariance, residuals[..., None])[..., 0]
         chi2 = np.sum(residuals * whitened, axis=1)
+        poor = bool(chi2.min() > special.chdtri(len(self._m), _FALSE_ALARM))
         logs = chi2 + np.sum(((z - means) / widths) ** 2, axis=1)
         logs += np.linalg.slogdet(covariance)[1]
         logs += np.linalg.slogdet(information)[1]
         weights = special.softmax(np.log(chances / widths.prod(1)) - logs / 2)
-        allowed = special.chdtri(len(self._m), _FALSE_ALARM)
-        poor = bool(weights @ chi2 > allowed)
 
         # Two points on each axis have the moments of a normal distribution.
         kept = weights > _NEGLIGIBLE
