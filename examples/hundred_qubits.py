@@ -5,7 +5,7 @@
 
 A spin is scrambled over dozens of qubits and brought back, so its ideal value
 is known. No light cone is narrow enough for the state's purity, and pZNE
-measures the noise by an echo.
+measures the noise with twins.
 """
 
 import cirq

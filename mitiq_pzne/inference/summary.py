@@ -53,9 +53,12 @@ class Summary:
     purity_errors: Array
 
     @property
-    def is_echo(self) -> bool:
-        """Whether the purities that were fitted are the observable's."""
-        return self.cones[0].data.echo is not None
+    def purity_name(self) -> str:
+        """What the user is told that the fitted purities are."""
+        data = self.cones[0].data
+        if data.decay:
+            return "twins' purity"
+        return "echo" if data.echo else "purity"
 
     @property
     def state_purities(self) -> tuple[Array, Array]:

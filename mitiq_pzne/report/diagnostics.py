@@ -44,7 +44,7 @@ class Diagnostics:
     """How a run went.
 
     Attributes:
-        estimator: How the noise was measured, such as "tomography" or "echo".
+        estimator: How the noise was measured, such as "twins" or "echo".
         circuits: How many circuits the executor ran.
         cone_widths: The qubits behind each purity: one number, or one a light
             cone.

@@ -36,7 +36,7 @@ def plot_summary(
         )
     noise = summary.noise
     grid = np.linspace(0, _MARGIN * noise.max(), _POINTS)
-    names = "Expectation value", "Echo" if summary.is_echo else "Purity"
+    names = "Expectation value", summary.purity_name.capitalize()
     panels = (
         (summary.values, summary.value_errors, summary.curve),
         (summary.purities, summary.purity_errors, summary.purity_curve),

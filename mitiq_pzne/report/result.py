@@ -49,7 +49,7 @@ class PZNEResult:
             to those asked for.
         expectation_values: The observable at each scale.
         purities: Tr ρ² at each scale; with light cones, the mean over them.
-            Where only the echo was measured, that of a typical term.
+            Where only twins or the echo were run, that of a typical term.
         shots: The shots spent, calibration included; 0 if the executor hides
             them.
         diagnostics: How the run went.
@@ -172,11 +172,11 @@ class PZNEResult:
             "measured": [f"{s:.2f}" for s in diagnostics.measured_scales],
             "value": list(map(text, summary.values, summary.value_errors)),
         }
-        if summary.cones[0].data.state or not summary.is_echo:
+        if summary.cones[0].data.state:
             columns["purity"] = list(map(text, *summary.state_purities))
-        if summary.is_echo and np.isfinite(self.purities).all():
-            echoes = summary.purities, summary.purity_errors
-            columns["echo"] = list(map(text, *echoes))
+        if np.isfinite(self.purities).all():
+            fitted = summary.purities, summary.purity_errors
+            columns[summary.purity_name] = list(map(text, *fitted))
         low, high = self.interval
         spent = f", {self.shots:,} shots" if self.shots else ""
         return (

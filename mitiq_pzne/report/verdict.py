@@ -53,12 +53,9 @@ def verdict(summary: Summary, fitter: Fitter) -> str:
     judged = [_purities_to_judge(cone.data, fitter) for cone in cones]
     purities = [*(cone.data for cone in cones), *judged]
     if not any(_shows_noise(data, fitter) for data in purities):
-        if summary.is_echo:
-            return (
-                "No noise showed in the echo. Either none reaches the"
-                " observable, or the executor compiled the echo away."
-            )
-        return "No noise showed in the purity, so there was none to scale."
+        name = summary.purity_name
+        doubt = " It may have been compiled away." if name == "echo" else ""
+        return f"{_CANNOT_TELL}: the {name} is ideal within its error.{doubt}"
     if any(data.echo and not data.echo.sees_inverse_cost for data in judged):
         return (
             f"{_CANNOT_TELL}: the echo undid some gates by the same inverses"

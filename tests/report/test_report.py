@@ -99,6 +99,24 @@ def test_the_plot_holds_the_data_and_the_interval(result):
     plt.close("all")
 
 
+@pytest.mark.parametrize(
+    "purity, name",
+    [("twins", "twins' purity"), ("echo", "echo"), ("tomography", "purity")],
+)
+def test_what_was_measured_is_called_by_its_name(purity, name):
+    """With too few shots to show the noise, which is not to say it is none."""
+    executor = CirqExecutor(1e-4, seed=0)
+    result = run_pzne(
+        entangled(), executor, Z0, purity=purity, shots=5000, seed=0
+    )
+    assert str(result).splitlines()[3].endswith(f"  {name}")
+    assert result.plot().axes[1].get_ylabel() == name.capitalize()
+    plt.close("all")
+    assert f"cannot tell whether folding was faithful: the {name}" in (
+        result.verdict
+    )
+
+
 def test_folds_that_were_compiled_away():
     with pytest.warns(
         PZNEWarning, match="compiled away.*optimization_level=0"
