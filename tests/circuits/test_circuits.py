@@ -67,6 +67,7 @@ def test_every_planned_circuit_is_the_original_up_to_its_basis(seed):
         Z0,
         scale_factors=[1, 2.2, 3],
         scale_noise=SCALINGS[seed % 3],
+        purity="tomography",  # twins and echoes are other circuits
         shots=1500,
         seed=seed,
     )
@@ -133,17 +134,19 @@ def test_what_stays_untwirled_is_named():
 
 def test_the_fit_uses_the_scale_obtained():
     factory = PurityFactory([1, 1.5, 2, 2.5, 3], axis="scale")
+    # ⟨Z₀⟩ is clear of ±1, where the fit's bound would pull it inwards.
+    circuit = cirq.Circuit(cirq.XX(A, B) ** 0.2)
     result = run_pzne(
-        cnots(1), matrix_executor(depolarizing(0.05)), Z0, factory=factory
+        circuit, matrix_executor(depolarizing(0.05)), Z0, factory=factory
     )
     folded = [
-        scaling.fold_gates_at_random(cnots(1), s) for s in (1, 1.5, 2, 2.5, 3)
+        scaling.fold_gates_at_random(circuit, s) for s in (1, 1.5, 2, 2.5, 3)
     ]
     assert result.scale_factors == tuple(map(two_qubit_gates, folded))
     assert set(result.scale_factors) == {1, 3}
     assert result.diagnostics.nominal_scales == (1, 1.5, 2, 2.5, 3)
     assert result.refit(AutoPurityFactory()).value == pytest.approx(
-        1, abs=1e-5
+        np.cos(0.2 * np.pi), abs=1e-5
     )
 
 

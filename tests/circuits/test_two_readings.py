@@ -31,10 +31,12 @@ def placed(circuit, layout):
     )
 
 
+def simulate(circuit) -> DensityMatrix:
+    return DensityMatrix(circuit)
+
+
 def read(circuit, observable):
-    result = run_pzne(
-        circuit, lambda c: DensityMatrix(c), observable, twirl=False
-    )
+    result = run_pzne(circuit, simulate, observable, twirl=False)
     return round(result.value, 4), " ".join(result.diagnostics.notes)
 
 

@@ -89,6 +89,7 @@ def test_unbiased_with_honest_errors_under_readout_error(purity, shots):
             executor,
             purity=purity,
             shots=shots,
+            max_circuits=60,
             seed=seed,
             twirl=False,
         )
@@ -106,6 +107,7 @@ def test_errors_include_the_spread_over_twirls(purity):
             executor,
             purity=purity,
             shots=4000,
+            max_circuits=60,
             seed=seed,
             readout=None,
         )
@@ -243,10 +245,19 @@ def test_both_kernels_agree(width):
     )
 
 
-def test_the_kernel_is_chosen_by_cost():
-    assert kernels.prefers_histogram(10, 1, 150)
-    assert not kernels.prefers_histogram(16, 1, 200)
-    assert not kernels.prefers_histogram(40, 6, 10**9)
+@pytest.mark.parametrize(
+    "width, outcomes, cheaper",
+    [
+        (10, 150, "by_histogram"),
+        (16, 200, "by_pairs"),
+        (40, 10**9, "by_pairs"),
+    ],
+)
+def test_the_kernel_is_chosen_by_cost(monkeypatch, width, outcomes, cheaper):
+    for name in ("by_histogram", "by_pairs"):
+        monkeypatch.setattr(kernels, name, lambda *_, name=name: name)
+    weights = np.broadcast_to(1.0, (1, 1, outcomes))
+    assert kernels.overlaps(None, weights, np.ones((width, 2, 2))) == cheaper
 
 
 @pytest.mark.parametrize(
