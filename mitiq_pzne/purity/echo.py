@@ -222,8 +222,9 @@ def _two_lowest_scales(budget: RoundBudget) -> Array:
     """Gives all of the echo's shots to two rows of ``echo_scale_pairs``."""
     by_pair = np.zeros(len(echo_scale_pairs(len(budget.scales))))
     lowest = np.argsort(budget.scales)[:2]
-    by_pair[lowest] = _LOWEST_FRACTION, 1 - _LOWEST_FRACTION
-    return by_pair
+    by_pair[lowest] = 1 - _LOWEST_FRACTION
+    by_pair[lowest[0]] = _LOWEST_FRACTION
+    return np.asarray(by_pair / by_pair.sum())
 
 
 def _by_lever(budget: RoundBudget) -> Array:

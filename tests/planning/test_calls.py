@@ -13,6 +13,7 @@ from support import NOISE, A, B, density, expected_counts, never
 from mitiq_pzne import (
     AutoPurityFactory,
     PurityExpFactory,
+    PurityFactory,
     construct_circuits,
     estimate_purity,
     run_pzne,
@@ -128,6 +129,7 @@ def test_a_refusal_costs_no_call_and_names_a_cap_that_holds(
         (bricks(4), Z + cirq.X(A), {"shots": 100_000}),
         (bricks(4, cirq.CZ**0.3), Z, {"num_to_average": 2}),
         (bricks(20), sum(map(cirq.Z, LINE[::3])), {"light_cone": 6}),
+        (bricks(2), Z, {"purity": "echo", "factory": PurityFactory([1])}),
         (bricks(2), Z, {"purity": "tomography"}),
         (bricks(2), Z, {"purity": "shadow"}),
         (bricks(2), Z, {"purity": "replica"}),
