@@ -23,7 +23,7 @@ from ..data.projectors import MAX_EXPANDED, projected
 from ..execution.device import JobRecords
 from ..execution.numbers import Calibrated
 from ..execution.qiskit_estimator import Estimator, EstimatorExecutor
-from ..planning.choosing import most_float_calls
+from ..planning.choosing import max_float_calls
 from ..planning.experiment import Experiment
 from ..planning.request import Request, TooFewShots
 from .qiskit_jobs import Load, PrimitiveDevice, job_shots, log, pack
@@ -191,7 +191,7 @@ class EstimatorDevice(PrimitiveDevice[float]):
 
     def _ceiling(self, request: Request, shots: int | None) -> Cost:
         """Bounds the cost of a run in which each circuit is given shots."""
-        calls, echoes = most_float_calls(request)
+        calls, echoes = max_float_calls(request)
         jobs = _ECHO_JOBS if echoes else _STATE_JOBS
         jobs *= len(set(request.shot_list or [None]))
         jobs += calls // self._job_size if self._job_size else 0

@@ -52,10 +52,10 @@ def share_shots(
     return _interleave(_allocate(weighted, total, limits, shot_list), rng)
 
 
-def least_shots(task: Task, limits: Limits) -> int:
+def minimum_shots(task: Task, limits: Limits) -> int:
     """Gives the fewest shots that are useful and that the device takes."""
-    least = max(_MIN_BY_ROLE.get(task.role, _MIN_SHOTS), limits.min_shots)
-    return -(-least // limits.shot_step) * limits.shot_step
+    minimum = max(_MIN_BY_ROLE.get(task.role, _MIN_SHOTS), limits.min_shots)
+    return -(-minimum // limits.shot_step) * limits.shot_step
 
 
 def _allocate(
@@ -82,12 +82,12 @@ def _allocate(
         return tasks
     # Equal weights must give equal shots, which a batch can share.
     weights = (weights / weights.max()).round(_WEIGHT_DIGITS)
-    step, most = limits.shot_step, limits.max_shots or total
-    least = np.array([least_shots(task, limits) for task in tasks])
+    step, maximum = limits.shot_step, limits.max_shots or total
+    minimum = np.array([minimum_shots(task, limits) for task in tasks])
 
     def shots_at(level: float) -> Array:
-        steps = np.minimum(level * weights, most) // step
-        return np.asarray(np.maximum(steps * step, least))
+        steps = np.minimum(level * weights, maximum) // step
+        return np.asarray(np.maximum(steps * step, minimum))
 
     low, high = 0.0, total + 1.0
     for _ in range(_BISECTIONS):
@@ -103,7 +103,7 @@ def _allocate(
             return tasks[i].role != "value", tasks[i].draw, i * _GOLDEN % 1
 
         order = sorted(
-            np.flatnonzero(shots + step <= most).tolist(), key=priority
+            np.flatnonzero(shots + step <= maximum).tolist(), key=priority
         )
         shots[order[: (total - shots.sum()) // step]] += step
     return [task._replace(shots=n) for task, n in zip(tasks, shots.tolist())]

@@ -53,7 +53,7 @@ def round_budgets(
         fractions = replace(fractions, decay=None)
     cap = (request.max_circuits or UNLIMITED) - experiment.circuits
     cap = max(0, cap // request.repeats // blocks)
-    random_folds, budgets = builder.random_folds, []
+    budgets = []
     for index, block in enumerate(experiment.blocks):
         groups = term_groups(experiment, index, input_groups)
         groups.sort(key=lambda group: -group[1])
@@ -79,7 +79,7 @@ def round_budgets(
             equal_shots=request.shots is None or limits.queued,
             repeats=request.repeats,
             is_twirled=builder.experiment.is_twirled,
-            random_folds=random_folds,
+            random_folds=builder.random_folds,
             has_terms=bool(request.terms),
             on_every_cone=partial(_on_every_cone, cones),
             coupling_tree=partial(coupling_tree, request),

@@ -93,14 +93,11 @@ def choose_method(
         return Builder(request, Reported(observable.constant, bound))
     if isinstance(chosen, WithTwins):
         try:
-            return _with_routing(
-                _asked_twins(reads, request, chosen, limits), limits
-            )
+            builder = _asked_twins(reads, request, chosen, limits)
+            return _with_routing(builder, limits)
         except NoTwins as reason:
-            request = replace(
-                _without_twins(request, reason), estimator=Echo()
-            )
-            return choose_method(reads, request, limits)
+            chosen = Echo()
+            request = replace(_noted(request, reason), estimator=chosen)
     if reads == "float":
         try:
             return Builder(request, _for_floats(request))
@@ -131,17 +128,19 @@ def _asked_twins(
     return twins_builder(request, Twins(chosen.count), cut)
 
 
-def _without_twins(request: Request, reason: object) -> Request:
+def _noted(request: Request, reason: object) -> Request:
+    """Adds the note that says why twins were not used."""
     note = f"Twins were not used, because {reason}."
     return replace(request, notes=(*request.notes, note))
 
 
 def _matrix_cut(request: Request, estimator: AnyEstimator) -> int | None:
-    # Matrices grow too fast for light cones to share a circuit.
+    """Chooses a capacity. Matrices grow too fast for cones to share one."""
     return cut_for(request, estimator, Limits())[1] and ALONE
 
 
 def _with_routing(builder: Builder, limits: Limits) -> Builder:
+    """Records whether an executor of counts may move the qubits."""
     # The ready-made executors for Qiskit state limits, and never route.
     if builder.experiment.estimator.reads == "counts" and limits == Limits():
         routing = _routing(builder.request.frontend)
@@ -170,7 +169,7 @@ def _for_counts(request: Request, limits: Limits) -> Builder:
             state = Tomography()
             if _tomography_pays(request, width, capacity, circuits, limits):
                 if request.can_echo and not request.wants_state_purity:
-                    request = _without_twins(request, _CHEAP_TOMOGRAPHY)
+                    request = _noted(request, _CHEAP_TOMOGRAPHY)
                 return Builder(request, state, capacity)
             can_see = _tomography_sees(request, circuits, limits)
         is_wanted = request.wants_state_purity and not request.lacks_circuits
@@ -178,19 +177,17 @@ def _for_counts(request: Request, limits: Limits) -> Builder:
             return Builder(request, state, capacity)
     # Only the whole state, uncut, can serve other observables afterwards.
     is_surveyed = bool(state) and capacity is None and not request.is_tight
-    is_joined = capacity is not None and (
-        limits.queued or request.max_circuits
-    )
-    cut = cut_for_echo(request, limits) if is_joined else capacity
+    cut = capacity
+    if capacity is not None and (limits.queued or request.max_circuits):
+        cut = cut_for_echo(request, limits)  # which takes fewer circuits
     try:
         twins = SurveyedTwins() if is_surveyed else Twins()
         return twins_builder(request, twins, cut)
     except NoTwins as reason:
-        request = _without_twins(request, reason)
+        request = _noted(request, reason)
     try:
-        builder = Builder(
-            request, SurveyedEcho() if is_surveyed else Echo(), cut
-        )
+        echo = SurveyedEcho() if is_surveyed else Echo()
+        builder = Builder(request, echo, cut)
     except NoInverse:
         state = None if request.lacks_circuits else state
         return Builder(request, state or Unmeasured(), capacity)
@@ -283,7 +280,7 @@ def _for_floats(request: Request) -> AnyEstimator:
                 "A float gives the purity only through gates that join all"
                 " qubits, but this compiled circuit shows no such couplings."
             )
-        elif (calls := _most_state_calls(request)) >= (
+        elif (calls := _max_state_calls(request)) >= (
             request.max_circuits or UNLIMITED
         ):
             if not request.can_echo:
@@ -326,16 +323,16 @@ def check_request(reads: KindName | None, request: Request) -> None:
         _for_floats(request)
 
 
-def most_float_calls(request: Request) -> tuple[int, bool]:
+def max_float_calls(request: Request) -> tuple[int, bool]:
     """Bounds the calls of a run with floats, and says if they are echoes."""
-    calls = _most_state_calls(request)
+    calls = _max_state_calls(request)
     if echoes := _for_floats(request).echoes:
         scales = max(len(request.scale_factors), _USUAL_SCALES)
         calls = _ECHO_CALLS * (scales + 1) * request.repeats
     return min(calls, request.max_circuits or UNLIMITED), echoes
 
 
-def _most_state_calls(request: Request) -> int:
+def _max_state_calls(request: Request) -> int:
     """Bounds the calls that measure the state's purity through floats."""
     scales = len(request.scale_factors) + 1  # with the empty circuit
     return (

@@ -8,6 +8,7 @@ observable's value, and those that calibrate the readout. ``rounds.py`` calls
 this module.
 """
 
+from functools import partial
 from math import ceil
 
 from ..data.limits import UNLIMITED, Limits
@@ -15,7 +16,7 @@ from ..data.paulis import commuting_groups
 from ..data.tasks import Task, WeightedTask, order_pattern
 from ..purity.base import CountsEstimator, RoundBudget, equal_weights
 from ..purity.tomography import Tomography
-from .allocation import least_shots, share_shots
+from .allocation import minimum_shots, share_shots
 from .budget import join_settings, round_budgets, term_groups
 from .builder import Builder
 from .experiment import Experiment
@@ -74,25 +75,23 @@ def counts_round(
         quota - _RESERVED_CIRCUITS,
         users_cap / request.repeats,
     )
-    stream = Stream.SECOND_ROUND if experiment.tasks else Stream.FIRST_ROUND
     sizes = _SIZES[1:] if limits.queued else _SIZES
+    stream = Stream.SECOND_ROUND if experiment.tasks else Stream.FIRST_ROUND
+    budgets = partial(round_budgets, builder, experiment, limits, shots=total)
     for size in sizes:
         circuits = left * size / sizes[0]
         while True:
             rng = request.rng(stream)
-            budgets = round_budgets(
-                builder, experiment, limits, rng, size, total, circuits
-            )
             tasks = [
-                t
-                for b in budgets
-                for t in _block_tasks(request, experiment, b)
+                task
+                for budget in budgets(rng, size, circuits=circuits)
+                for task in _block_tasks(request, experiment, budget)
             ]
             if len(tasks) <= users_cap or circuits <= 0:
                 break
             # Each role rounds its own number, so aim lower by the excess.
             circuits -= ceil((len(tasks) - users_cap) / request.repeats)
-        need = sum(least_shots(task, limits) for task, _ in tasks)
+        need = sum(minimum_shots(task, limits) for task, _ in tasks)
         headroom = _HEADROOM if size and limits.min_shots == 1 else 1
         if len(tasks) <= cap and (total is None or need * headroom <= total):
             if total and limits.max_shots:
@@ -121,45 +120,40 @@ def counts_round(
     )
 
 
-def circuit_budget(most: int, groups: int, limits: Limits) -> float:
+def circuit_budget(usual: int, groups: int, limits: Limits) -> float:
     """Gives the number of circuits that a whole plan should aim for.
 
     Args:
-        most: The number for one group of commuting terms.
+        usual: The number for one group of commuting terms.
         groups: How many groups the observable has.
         limits: Those of the device, which may prefer fewer.
     """
-    most = min(most, limits.preferred_circuits or UNLIMITED)
-    return float(most * max(groups, 1) ** _GROUP_POWER)
+    usual = min(usual, limits.preferred_circuits or UNLIMITED)
+    return float(usual * max(groups, 1) ** _GROUP_POWER)
 
 
 def _circuits_left(
     request: Request, experiment: Experiment, limits: Limits
 ) -> float:
     """Counts the circuits still to be planned, before ``num_to_average``."""
-    most, groups = UNLIMITED, len(commuting_groups(request.terms))
+    usual, groups = UNLIMITED, len(commuting_groups(request.terms))
     is_default = request.estimator is None and not request.wants_state_purity
     if is_default or experiment.estimator.follows_terms:
-        most = AUTO_CIRCUITS
+        usual = AUTO_CIRCUITS
         if request.shots is None and len(request.qubits) <= _FEW_QUBITS:
-            most, groups = _OWN_SHOTS_CIRCUITS, 1
+            usual, groups = _OWN_SHOTS_CIRCUITS, 1
     spent = experiment.circuits / request.repeats + _RESERVED_CIRCUITS
-    return circuit_budget(most, groups, limits) - spent
-
-
-def _estimator(experiment: Experiment) -> CountsEstimator:
-    assert isinstance(experiment.estimator, CountsEstimator)
-    return experiment.estimator
+    return circuit_budget(usual, groups, limits) - spent
 
 
 def _block_tasks(
     request: Request, experiment: Experiment, budget: RoundBudget
 ) -> list[WeightedTask]:
     """Lists a block's main round. The values take the circuits left over."""
-    estimator = _estimator(experiment)
+    estimator = experiment.estimator
     own = estimator.tasks(budget)
-    purity = [pair for pair in own if pair[0].role != "reference"]
     references = [pair for pair in own if pair[0].role == "reference"]
+    purity = [pair for pair in own if pair[0].role != "reference"]
     values = budget.size * _VALUE_CIRCUITS
     if not budget.is_random:
         values *= _IF_ALIKE
@@ -169,17 +163,17 @@ def _block_tasks(
     if budget.equal_shots and budget.size:
         pace = len(purity) / budget.repeats
     readouts = max(readouts, _READOUTS_EACH * pace)
-    most = budget.circuits - len(own) / budget.repeats
-    if most > 0 or estimator.follows_terms:
+    maximum = budget.circuits - len(own) / budget.repeats
+    if maximum > 0 or estimator.follows_terms:
         affordable = _READOUT_CIRCUITS * budget.circuits // 2 * 2
         readouts = min(readouts, max(_MIN_READOUTS, affordable))
-        most -= ceil(readouts / 2) * 2
+        maximum -= ceil(readouts / 2) * 2
     else:  # the estimator alone is past the limit, which is then void
-        most = UNLIMITED
-    least = budget.fractions.value_circuits * pace
+        maximum = UNLIMITED
+    minimum = budget.fractions.value_circuits * pace
     return [
         *purity,
-        *_value_tasks(experiment, budget, values, least, most),
+        *_value_tasks(experiment, budget, values, minimum, maximum),
         *_readout_tasks(request, experiment, budget, readouts),
         *references,
     ]
@@ -189,8 +183,8 @@ def _value_tasks(
     experiment: Experiment,
     budget: RoundBudget,
     circuits: float,
-    least: float,
-    most: float,
+    minimum: float,
+    maximum: float,
 ) -> list[WeightedTask]:
     """Lists circuits in the bases of the observable itself.
 
@@ -198,24 +192,26 @@ def _value_tasks(
         experiment: The rounds so far.
         budget: That of one block.
         circuits: How many to have for one group of commuting terms.
-        least, most: Bounds on their number for all groups together.
+        minimum, maximum: Bounds on their number for all groups together.
     """
-    block, free_letters = budget.block, [*_estimator(experiment).free_letters]
+    block, estimator = budget.block, experiment.estimator
+    assert isinstance(estimator, CountsEstimator)
+    free_letters = list(estimator.free_letters)
     cones = experiment.cones_of(block)
     groups = term_groups(experiment, block, commuting_groups)
-    total = min(max(circuits * len(groups) ** _GROUP_POWER, least), most)
+    total = min(max(circuits * len(groups) ** _GROUP_POWER, minimum), maximum)
     # Where the free qubits take random bases, other circuits measure the terms
     # too, so one at each scale will do if circuits are short. Tomography
     # measures them all.
     once = len(budget.scales) * len(groups)
     # A tight plan has no other circuits that would show the twirls' scatter.
-    is_short = 0 < most < 2 * once and not budget.is_tight
-    has_twins = experiment.estimator.has_twins  # they need no second instance
-    fewest = 1 if is_short and (len(free_letters) > 1 or has_twins) else 2
-    if isinstance(experiment.estimator, Tomography) and 0 < most < once:
-        fewest = 0
+    is_short = 0 < maximum < 2 * once and not budget.is_tight
+    has_twins = estimator.has_twins  # they need no second instance
+    each = 1 if is_short and (len(free_letters) > 1 or has_twins) else 2
+    if isinstance(estimator, Tomography) and 0 < maximum < once:
+        each = 0
     if has_twins:  # the higher scales' minimum is more than their fraction
-        total = min(total, most - (len(budget.scales) - 1) * len(groups))
+        total = min(total, maximum - (len(budget.scales) - 1) * len(groups))
 
     def setting(basis: dict[int, str]) -> str:
         width = len(experiment.blocks[block].qubits)
@@ -229,7 +225,7 @@ def _value_tasks(
     tasks = [
         Task("value", setting(basis), scale, 0, block)
         for basis, share in groups
-        for scale, count in enumerate(budget.instances(total * share, fewest))
+        for scale, count in enumerate(budget.instances(total * share, each))
         for _ in range(count)
     ]
     return equal_weights(tasks, budget.fractions.value)

@@ -48,7 +48,7 @@ def subcircuits(request: Request, capacity: int | None) -> list[Subcircuit]:
 
     Args:
         request: The user's arguments.
-        capacity: The most qubits in a block; ``None`` does not cut.
+        capacity: The maximum qubits in a block; ``None`` does not cut.
     """
     if capacity is None:
         terms = list(range(len(request.terms)))
@@ -78,7 +78,7 @@ def cut_for(
         estimator: How the purity is measured.
         limits: Those of the executor.
         preferred: A cut is made unasked if it gets down to this width. By
-            default that is the most that the estimator takes.
+            default that is the widest that the estimator takes.
 
     Returns:
         The widest purity to be measured, and the capacity of a block, which
@@ -87,27 +87,27 @@ def cut_for(
     Raises:
         TooWide: If no cut is narrow enough.
     """
-    most, whole = _most_qubits(request, limits), len(request.qubits)
+    maximum, whole = _max_qubits(request, limits), len(request.qubits)
     preferred = preferred or estimator.max_qubits
 
     def fits(width: int) -> bool:
         is_narrow = width <= estimator.max_qubits
-        return is_narrow and estimator.positions(width) <= most
+        return is_narrow and estimator.positions(width) <= maximum
 
     needed = request.light_cone != "auto" or not fits(whole)
     if _may_cut(request) and (needed or whole > preferred):
         widest = max(len(cone.qubits) for cone in request.light_cones)
         if not fits(widest):
             what = f"The widest light cone of the observable has {widest}"
-            raise _too_wide(request, what, widest, estimator, most)
+            raise _too_wide(request, what, widest, estimator, maximum)
         joins_too_many = whole > (limits.joined_qubits or whole) >= widest
         if needed or widest <= preferred or joins_too_many:
             if estimator.positions(1) > 1:  # a replica test spans its block
                 return widest, ALONE
-            return widest, min(most, limits.packed_qubits or most)
+            return widest, min(maximum, limits.packed_qubits or maximum)
     if not fits(whole):
         what = f"The circuit has {whole}"
-        raise _too_wide(request, what, whole, estimator, most)
+        raise _too_wide(request, what, whole, estimator, maximum)
     return whole, None
 
 
@@ -116,23 +116,23 @@ def cut_for_echo(request: Request, limits: Limits) -> int | None:
 
     One circuit serves all the terms, unless the executor cannot hold it.
     """
-    most, whole = _most_qubits(request, limits), len(request.qubits)
+    maximum, whole = _max_qubits(request, limits), len(request.qubits)
     widest = joined = whole
     if _may_cut(request):
         cones = [cone.qubits for cone in request.light_cones]
         widest, joined = max(map(len, cones)), len(set().union(*cones))
-    if widest > most:
+    if widest > maximum:
         raise ValueError(
             f"A term depends on {widest} qubits, but one circuit may use only"
-            f" {most}. Give the executor more qubits, or use"
+            f" {maximum}. Give the executor more qubits, or use"
             f" {_way_out(request)}."
         )
-    preferred = limits.packed_qubits or limits.joined_qubits or most
+    preferred = limits.packed_qubits or limits.joined_qubits or maximum
     forced = request.light_cone not in ("auto", False)
     if _may_cut(request) and (
-        forced or widest < joined > min(most, preferred)
+        forced or widest < joined > min(maximum, preferred)
     ):
-        return min(most, limits.packed_qubits or most)
+        return min(maximum, limits.packed_qubits or maximum)
     return JOINED if joined < whole else None
 
 
@@ -140,12 +140,12 @@ def _may_cut(request: Request) -> bool:
     return bool(request.light_cone and request.terms)
 
 
-def _most_qubits(request: Request, limits: Limits) -> int:
+def _max_qubits(request: Request, limits: Limits) -> int:
     """Gives the maximum number of qubits that one circuit may use."""
-    most, option = limits.max_qubits or UNLIMITED, request.light_cone
+    maximum, option = limits.max_qubits or UNLIMITED, request.light_cone
     if isinstance(option, int) and option is not True and _may_cut(request):
-        return min(most, option)
-    return most
+        return min(maximum, option)
+    return maximum
 
 
 def _way_out(request: Request) -> str:
@@ -156,14 +156,18 @@ def _way_out(request: Request) -> str:
 
 
 def _too_wide(
-    request: Request, what: str, width: int, estimator: AnyEstimator, most: int
+    request: Request,
+    what: str,
+    width: int,
+    estimator: AnyEstimator,
+    maximum: int,
 ) -> TooWide:
-    """Words the refusal of ``width`` qubits, where ``most`` are allowed."""
+    """Words the refusal of ``width`` qubits, where ``maximum`` are allowed."""
     if width <= estimator.max_qubits:
         return TooWide(
             f"{what} qubits, so the {estimator.label} estimator needs"
             f" {estimator.positions(width)}, but one circuit may use only"
-            f" {most}. Give the executor more qubits, or use"
+            f" {maximum}. Give the executor more qubits, or use"
             f" {_way_out(request)}."
         )
     other = 'purity="replica" (twice the qubits, any width)'

@@ -74,50 +74,44 @@ def first_round(
     Raises:
         TooFewShots, TooFewCircuits: If the rounds cannot fit.
     """
-    try:
-        return _first_round(reads, request, limits, adaptive, reserve)
-    except TooFewCircuits:
-        if not request.max_circuits:
-            raise
-    request = replace(request, lacks_circuits=True)
-    return _first_round(reads, request, limits, adaptive, reserve)
-
-
-def _first_round(
-    reads: KindName,
-    request: Request,
-    limits: Limits,
-    adaptive: bool,
-    reserve: Callable[[bool], Sequence[int]],
-) -> Round:
-    """Makes one attempt at ``first_round``, with or without the extras."""
-    request = _with_defaults(reads, request, limits, adaptive)
-    builder = choose_method(reads, request, limits)
-    request, experiment = builder.request, builder.experiment
-    probes = reserve(experiment.capacity is not None)
-    experiment = replace(
-        experiment, probes=len(probes), probe_shots=sum(probes)
+    settled = _with_defaults(reads, request, limits, adaptive)
+    builder = choose_method(reads, settled, limits)
+    probes = reserve(builder.experiment.capacity is not None)
+    probed = replace(
+        builder.experiment, probes=len(probes), probe_shots=sum(probes)
     )
-    estimator, rng = experiment.estimator, request.rng(Stream.INPUTS)
+    try:
+        experiment = _add_first_round(builder, probed, limits, adaptive)
+        return Round(builder, replace(experiment, probes=0, probe_shots=0))
+    except TooFewCircuits:
+        if request.lacks_circuits or not request.max_circuits:
+            raise
+    without_extras = replace(request, lacks_circuits=True)
+    return first_round(reads, without_extras, limits, adaptive, reserve)
+
+
+def _add_first_round(
+    builder: Builder, experiment: Experiment, limits: Limits, adaptive: bool
+) -> Experiment:
+    """Asks the chosen estimator for its first tasks, and gives them shots."""
+    request, estimator = builder.request, experiment.estimator
+    rng = request.rng(Stream.INPUTS)
     if isinstance(estimator, MatrixEstimator):
         order = _order_test(experiment)
         before = experiment.extend(order, final=False)
         budgets = round_budgets(builder, before, limits, rng)
         tasks, final = estimator.first_round(budgets, adaptive)
-        experiment = experiment.extend(tasks + order, final)
-        _check_cap(request, experiment.circuits)
-    elif isinstance(estimator, NumberEstimator):
-        least = estimator.min_calls(len(experiment.scale_factors))
-        _check_cap(request, experiment.circuits + least * request.repeats)
+        _check_cap(request, before.circuits + len(tasks))
+        return experiment.extend(tasks + order, final)
+    if isinstance(estimator, NumberEstimator):
+        calls = estimator.min_calls(len(experiment.scale_factors))
+        _check_cap(request, experiment.circuits + calls * request.repeats)
         (budget,) = round_budgets(builder, experiment, limits, rng)
-        total = request.shots and int(
-            request.shots * estimator.first_round_share
-        )
+        share = estimator.first_round_share
+        total = request.shots and int(request.shots * share)
         tasks = _calls(request, experiment, estimator.tasks(budget), total)
-        experiment = experiment.extend(tasks, final=False)
-    else:
-        experiment = counts_round(builder, experiment, limits)
-    return Round(builder, replace(experiment, probes=0, probe_shots=0))
+        return experiment.extend(tasks, final=False)
+    return counts_round(builder, experiment, limits)
 
 
 def next_round(
@@ -140,10 +134,10 @@ def next_round(
     rng = request.rng(Stream.UNITARIES)
     budgets = round_budgets(builder, experiment, limits, rng)
     # Circuits that gave no value are set aside by the analysis.
-    runs = list(zip(analyse(experiment).experiment.tasks, results))
+    measured = analyse(experiment)
+    runs = list(zip(measured.experiment.tasks, results))
     if isinstance(estimator, MatrixEstimator):
-        cones = analyse(experiment).by_cone()
-        second = estimator.second_round(budgets, runs, cones)
+        second = estimator.second_round(budgets, runs, measured.by_cone())
     elif estimator.measures_state and not all(task.used for task, _ in runs):
         second = give_up(runs)
     else:

@@ -173,7 +173,7 @@ def float_estimates(
     runs: FloatRuns,
     width: int,
     *,
-    contrasts: Array,
+    normalized: Array,
     errors: Array,
     mean: tuple[float, float],
     norm: float | None,
@@ -183,7 +183,7 @@ def float_estimates(
     Args:
         runs: All tasks and results.
         width: The number of qubits.
-        contrasts: The normalized purity (p − 1/D)/(1 − 1/D), for each row of
+        normalized: The purity as (p − 1/D)/(1 − 1/D), for each row of
             ``scale_pairs``.
         errors: Their independent errors, one a row.
         mean: Tr O / D and its standard error.
@@ -193,13 +193,15 @@ def float_estimates(
     values = np.array([group.mean() for group in calls])
     value_errors = call_noise(calls) / np.sqrt(list(map(len, calls)))
     floor = 2.0**-width
-    collected = Errors(len(values) + len(contrasts))
+    collected = Errors(len(values) + len(normalized))
     collected.add_block(0, np.diag(value_errors))
     collected.add_block(len(values), (1 - floor) * errors)
-    shift = np.append(np.full(len(values), -mean[1]), np.zeros(len(contrasts)))
+    shift = np.append(
+        np.full(len(values), -mean[1]), np.zeros(len(normalized))
+    )
     return Estimates(
         values[None] - mean[0],
-        floor + (1 - floor) * contrasts,
+        floor + (1 - floor) * normalized,
         width,
         collected.matrix(),
         shared={"constant": shift},

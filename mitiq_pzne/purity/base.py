@@ -35,10 +35,8 @@ _Runs = TypeVar("_Runs")
 
 # The gate that lets a measurement of Z read another Pauli.
 TO_Z: dict[str, cirq.Gate] = {"X": cirq.H, "Y": cirq.X**0.5}
-# A typical term decays as exp(−TYPICAL_DECAY · scale).
-TYPICAL_DECAY = 0.15
 # The lowest scale's fraction of the shots stays within these bounds.
-LOWEST_SCALE_FRACTION = (0.45, 0.65)
+_LOWEST_SCALE_FRACTION = (0.45, 0.65)
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class ShotFractions:
     purity: float = 0.52
     readout: float = 0.08
     reference: float = 0.15
-    decay: float | None = TYPICAL_DECAY
+    decay: float | None = 0.15
     value_circuits: float = 0.35
     lowest: float | None = None
 
@@ -147,20 +145,20 @@ class RoundBudget:
         others = lever**2 / (lever**2).sum()
         high = others @ x
         odds = high / x.min() * np.exp(-decay * (high - x.min()))
-        lowest = np.clip(odds / (1 + odds), *LOWEST_SCALE_FRACTION)
+        lowest = np.clip(odds / (1 + odds), *_LOWEST_SCALE_FRACTION)
         lowest = self.fractions.lowest or lowest
         first = np.where(x == x.min(), 1.0, 0.0)
         return np.asarray(lowest * first / first.sum() + (1 - lowest) * others)
 
-    def instances(self, total: float, least: int = 2) -> list[int]:
+    def instances(self, total: float, minimum: int = 2) -> list[int]:
         """Splits a number of circuits between the scales.
 
         Args:
             total: The circuits at all scales, before ``num_to_average``.
-            least: The minimum at each scale. The default is two, since a
+            minimum: That at each scale. The default is two, since a
                 purity is a product of different instances.
         """
-        counts = np.maximum(least, np.round(total * self.by_scale))
+        counts = np.maximum(minimum, np.round(total * self.by_scale))
         return [int(count) * self.repeats for count in counts]
 
 

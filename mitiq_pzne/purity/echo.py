@@ -25,7 +25,6 @@ from ..data.estimates import Estimates
 from ..data.paulis import Term, expectations
 from ..data.tasks import NO_SCALE, WITNESS_REPEATS, Task, WeightedTask
 from .base import (
-    LOWEST_SCALE_FRACTION,
     Counted,
     CountsEstimator,
     EchoShots,
@@ -61,7 +60,7 @@ from .values import EstimatesBuilder
 _ECHO_CIRCUITS = 0.6  # the largest fraction of a round that is full echoes
 # The fractions of the echo's shots: that of the lowest scale, and the minimum
 # for any pair of scales.
-_LOWEST_FRACTION, _MIN_FRACTION = sum(LOWEST_SCALE_FRACTION) / 2, 0.02
+_LOWEST_FRACTION, _MIN_FRACTION = 0.55, 0.02
 # A pair of scales with less than this fraction gets only this many inputs.
 _MINOR_FRACTION, _MINOR_INPUTS = 0.1, 4
 _LEVER_POWER = 4  # steep, so that the best pair gets nearly all other shots
@@ -87,8 +86,8 @@ class Echo(CountsEstimator):
     qubits are read, so the run serves no other observable.
 
     Args:
-        draws: The most input states to use; a power of two is taken. By
-            default 16 for each group of commuting terms.
+        draws: The maximum number of input states; a power of two is taken.
+            By default 16 for each group of commuting terms.
     """
 
     name = "echo"
@@ -162,12 +161,12 @@ class Echo(CountsEstimator):
         pooled = with_unscaled_noise(
             pooled, readings, weights, calibration_error
         )
-        sizes = pooled.readout_power * pooled.contrasts
+        sizes = pooled.readout_power * pooled.normalized
         shared = readout.shared_errors(
             offset[:, None] * sizes, gain[:, None] * sizes
         )
         facts = pooled.facts(planned.terms, terms, runs.cone.paths)
-        return data.with_echo(pooled.contrasts, pooled.errors, facts, shared)
+        return data.with_echo(pooled.normalized, pooled.errors, facts, shared)
 
 
 @dataclass(frozen=True)
@@ -215,7 +214,7 @@ class MatrixEcho(MatrixEstimator):
         pooled = pool(readings, weights, runs.cone.scales)
         pooled = with_unscaled_noise(pooled, readings, weights, 0)
         facts = pooled.facts(planned, terms, runs.cone.paths)
-        return data.with_echo(pooled.contrasts, pooled.errors, facts)
+        return data.with_echo(pooled.normalized, pooled.errors, facts)
 
 
 def _two_lowest_scales(budget: RoundBudget) -> Array:
@@ -322,5 +321,5 @@ def _is_compiled_away(
     loss = 1 - np.mean(means)
     error = np.hypot(variance**0.5, calibration_error)
     errors = np.hypot(np.linalg.norm(pooled.errors, axis=0), calibration_error)
-    sure_loss = np.max(1 - pooled.contrasts - _CLEAR * errors)
+    sure_loss = np.max(1 - pooled.normalized - _CLEAR * errors)
     return bool(loss > max(_SURELY_NOISY * error, WITNESS_REPEATS * sure_loss))

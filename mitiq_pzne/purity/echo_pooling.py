@@ -70,7 +70,8 @@ class Pooled(NamedTuple):
     """The echo of a typical term.
 
     Attributes:
-        contrasts: m for each row of ``echo_scale_pairs``.
+        normalized: The normalized purity m, for each row of
+            ``echo_scale_pairs``.
         errors: Their independent errors, one a row.
         rates: Each planned term's relative rate; NaN if it has no echo.
         rate_errors: The standard errors of those.
@@ -79,7 +80,7 @@ class Pooled(NamedTuple):
             power.
     """
 
-    contrasts: Array
+    normalized: Array
     errors: Array
     rates: Array
     rate_errors: Array
@@ -120,15 +121,11 @@ def echo_scale_pairs(scales: int) -> NDArray[np.int64]:
 
 def unmeasured(data: Estimates) -> Estimates:
     """Marks values as those of a run whose noise was not measured."""
-    count, terms = (
-        len(echo_scale_pairs(data.values.shape[1])),
-        len(data.values),
-    )
+    terms, scales = data.values.shape
+    blank = np.eye(len(echo_scale_pairs(scales)))
     facts = EchoFacts(np.ones(terms), np.zeros(terms), None, measured=False)
-    contrast, error = UNMEASURED
-    return data.with_echo(
-        np.full(count, contrast), error * np.eye(count), facts
-    )
+    mean, error = UNMEASURED
+    return data.with_echo(np.full(len(blank), mean), error * blank, facts)
 
 
 def pool(
@@ -266,8 +263,8 @@ def _unmix(
     target = float(np.clip(mean, max(2 * error, _MIN_ECHO), 1))
     if target >= 1 or np.ptp(rates) == 0:
         return 1.0, 1.0
-    most = -np.log(target) / rates.min() + 1
-    decay = brentq(lambda d: fractions @ np.exp(-rates * d) - target, 0, most)
+    upper = -np.log(target) / rates.min() + 1
+    decay = brentq(lambda d: fractions @ np.exp(-rates * d) - target, 0, upper)
     slope = fractions @ (rates * np.exp(-rates * decay)) / target
     return float(np.exp(-decay) / target), float(slope)
 
@@ -312,9 +309,9 @@ def with_unscaled_noise(
     trust = present * (1 - variance / wide)
     added = trust * error**2 + present * (1 - present) * found**2
     factor = np.exp(-trust * found)
-    contrasts = pooled.contrasts * factor
+    normalized = pooled.normalized * factor
     return pooled._replace(
-        contrasts=contrasts,
-        errors=np.vstack([pooled.errors * factor, contrasts * added**0.5]),
+        normalized=normalized,
+        errors=np.vstack([pooled.errors * factor, normalized * added**0.5]),
         readout_power=1 + trust,
     )

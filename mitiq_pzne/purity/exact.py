@@ -15,7 +15,7 @@ from math import ceil
 
 import numpy as np
 
-from ..data.common import Array, Matrix, check_count
+from ..data.common import Matrix, check_count
 from ..data.estimates import ConeData, Estimates, scale_pairs
 from ..data.paulis import Term, expectations
 from ..data.tasks import Task
@@ -26,7 +26,7 @@ from .base import (
     RoundBudget,
     equal_weights,
 )
-from .numbers import CALL_ROUNDING, SecondRound
+from .numbers import CALL_ROUNDING, SecondRound, error_parts
 from .shots import Errors
 from .twirl_test import (
     ONLY_NOISE,
@@ -40,7 +40,7 @@ from .twirl_test import (
 # the number in a plan, which cannot look at their scatter; and the minimum
 # that shows a scatter.
 _MAX_INSTANCES, _PLANNED_INSTANCES, _MIN_INSTANCES = 128, 32, 4
-_TWIRL_PAIRS = 3  # for the test of whether twirls only add noise
+_PAIRS = 3  # at the lowest scale, to test whether twirls only add noise
 _FIRST_CALLS = 18  # of the first round, at all scales together
 # The model's own error is near a tenth of the decay, so an error of this share
 # of it adds little. Past half way, less signal is left than has decayed.
@@ -89,16 +89,11 @@ class MatrixEstimator(Estimator[Matrices]):
         # Only the plain purity of one block can do without twirls afterwards.
         is_plain = not (own or final or first.is_tight) and len(budgets) == 1
         if is_plain and first.is_twirled:
-            low = int(np.argmin(first.scales))
-            test = [
-                Task("value", UNTWIRLED, low),
-                *paired_tasks([low] * _TWIRL_PAIRS),
-            ]
+            test = [Task("value", UNTWIRLED, 0), *paired_tasks([0] * _PAIRS)]
             own = [task._replace(used=False) for task in test]
         # One more at each scale is kept back, for a round with no twirls.
-        left = first.max_circuits - ceil(
-            len(own) / len(budgets) / first.repeats
-        )
+        taken = ceil(len(own) / len(budgets) / first.repeats)
+        left = first.max_circuits - taken
         count = min(count, max(left // scales - is_plain, 2))
         count = chosen or min(count, _affordable_instances(budgets))
         return _instances(budgets, count * first.repeats) + own, final
@@ -121,10 +116,7 @@ class MatrixEstimator(Estimator[Matrices]):
         done = earlier.count(Task("value", scale=0))
         if _twirls_only_add_noise(runs):
             count = min(done, affordable) if any(first.random_folds) else 1
-            tasks = [
-                t._replace(setting=UNTWIRLED)
-                for t in _instances(budgets, count)
-            ]
+            tasks = _instances(budgets, count, UNTWIRLED)
             earlier = [t._replace(used=t.role == "order") for t in earlier]
             return SecondRound(self, equal_weights(tasks), earlier, ONLY_NOISE)
         excess = max(map(_excess_error, cones))
@@ -163,52 +155,37 @@ class Exact(MatrixEstimator):
             [rho for task, rho in runs.states if task.scale == s]
             for s in range(scales)
         ]
-        means = [
-            sum(rho.astype(complex) for rho in g) / len(g) for g in groups
-        ]
+        means = [sum(r.astype(complex) for r in g) / len(g) for g in groups]
         values = np.zeros((len(terms), scales))
-        purities = np.array(
-            [np.vdot(means[i], means[j]).real for i, j in pairs]
-        )
+        purities = np.real([np.vdot(means[i], means[j]) for i, j in pairs])
         errors = Errors(values.size + len(pairs))
         for scale, group in enumerate(groups):
             count = len(group)
             samples = np.array([expectations(rho, terms) for rho in group])
             values[:, scale] = samples.mean(axis=0)
-            overlaps = np.array(
-                [[np.vdot(m, rho).real for m in means] for rho in group]
-            )
+            overlaps = np.real([[np.vdot(m, r) for m in means] for r in group])
             if count > 1:
                 # Take out each instance's overlap with itself.
-                own = np.array(
-                    [np.linalg.norm(r.astype(complex)) ** 2 for r in group]
-                )
+                own = [np.linalg.norm(r.astype(complex)) ** 2 for r in group]
                 others = (count * overlaps[:, scale] - own) / (count - 1)
                 purities[scale] = others.mean()
-                overlaps[:, scale] = (
-                    2 * others * (count - 1) / max(count - 2, 1)
-                )
-            rows = errors.reserve(count)
-            for term_index, column_samples in enumerate(samples.T):
-                errors.add(
-                    rows, term_index * scales + scale, _spread(column_samples)
-                )
+                factor = 2 * (count - 1) / max(count - 2, 1)
+                overlaps[:, scale] = factor * others
+            rows, by_overlap = errors.reserve(count), error_parts(overlaps)
+            for term, parts in enumerate(error_parts(samples).T):
+                errors.add(rows, term * scales + scale, parts)
             for k in np.flatnonzero((pairs == scale).any(axis=1)):
                 other = pairs[k].sum() - scale
-                errors.add(rows, values.size + k, _spread(overlaps[:, other]))
+                errors.add(rows, values.size + k, by_overlap[:, other])
         return Estimates(values, purities, width, errors.matrix())
 
 
-def _spread(samples: Array) -> Array:
-    """Gives each sample's part in the standard error of their mean."""
-    count = len(samples)
-    return (samples - samples.mean()) / np.sqrt(max(count * (count - 1), 1))
-
-
-def _instances(budgets: Sequence[RoundBudget], count: int) -> list[Task]:
+def _instances(
+    budgets: Sequence[RoundBudget], count: int, setting: str = ""
+) -> list[Task]:
     """Lists ``count`` instances of every block at every scale."""
     return [
-        Task("value", scale=scale, block=budget.block)
+        Task("value", setting, scale, block=budget.block)
         for budget in budgets
         for scale in range(len(budget.scales))
     ] * count
@@ -218,8 +195,8 @@ def _affordable_instances(budgets: Sequence[RoundBudget]) -> int:
     """Counts the instances at each scale that time and memory allow."""
     scales = len(budgets[0].scales)
     entries = scales * sum(4**budget.width for budget in budgets)
-    most = min(_MAX_INSTANCES // min(scales, 2), _MEMORY // entries)
-    return int(max(_MIN_INSTANCES, most))
+    maximum = min(_MAX_INSTANCES // min(scales, 2), _MEMORY // entries)
+    return int(max(_MIN_INSTANCES, maximum))
 
 
 def _twirls_only_add_noise(runs: Sequence[tuple[Task, Matrix]]) -> bool:

@@ -4,8 +4,8 @@
 """Measures the noise by echoes, through an executor that returns a float.
 
 Such an executor gives Tr[ρO] for a fixed, unknown O. It is called on some
-product states, bare and after an echo. The echo pulls each value towards O's
-mean μ, so that echo − μ = m·(bare − μ), and a regression gives m and μ.
+product states, bare and after an echo. ``float_regression.py`` finds the
+decay from how far the echo moves each value.
 
 The first round tries the bare states and a few twirls. The second echoes the
 states that gave a signal. ``planning/rounds.py`` asks for both.
@@ -19,19 +19,17 @@ from functools import cache
 import cirq
 import numpy as np
 
-from ..data.common import SINGLE_PRECISION, Array
-from ..data.estimates import EchoFacts, Estimates
+from ..data.common import Array
+from ..data.estimates import Estimates
 from ..data.paulis import Term
-from ..data.priors import PRIORS
 from ..data.tasks import NO_SCALE, Task
 from .base import PrepareAndMeasure, RoundBudget, equal_weights
 from .echo_inputs import WITNESS
 from .echo_pooling import (
-    COMPILED_AWAY,
-    UNMEASURED,
     echo_scale_pairs,
     unmeasured,
 )
+from .float_regression import echo_estimates, value_estimates
 from .linearity import turned
 from .numbers import (
     CALL_ROUNDING,
@@ -40,9 +38,7 @@ from .numbers import (
     SecondRound,
     call_noise,
     repeats,
-    values_by_scale,
 )
-from .shots import twirl_share
 from .twirl_test import (
     ONLY_NOISE,
     UNTWIRLED,
@@ -84,14 +80,6 @@ _IDLE_TWIRL = 0.02
 # this many times the shot noise.
 _QUIET_PAULIS, _SURE = 0.2, 3
 
-# No echo moved a value by this fraction of what the witness did, so none ran.
-_MISSING_ECHO = 1 / 4
-
-# O's range is unknown. The fit is given this many times the larger of what the
-# bare states showed and what the echo suggests, as far as that has a signal.
-_AMPLE, _LEAST_ECHO = 1.5, 0.02
-_MAX_LEVERAGE = 0.75  # of one state, lest its residual be divided by 0
-
 
 @dataclass(frozen=True)
 class FloatEcho(NumberEstimator[FloatRuns]):
@@ -118,13 +106,9 @@ class FloatEcho(NumberEstimator[FloatRuns]):
 
     def first_calls(self, budget: RoundBudget) -> list[Task]:
         """Lists the bare states, and repeats that show noise and twirls."""
-        low, high = np.argsort(budget.scales)[
-            [0, 1 % len(budget.scales)]
-        ].tolist()
-        count = np.clip(
-            _BARE_CALLS * budget.max_circuits, _MIN_BARE, _MAX_BARE
-        )
-        states = _product_states(budget.width, budget.rng)[: int(count)]
+        low, high = 0, min(1, len(budget.scales) - 1)  # the scales rise
+        count = max(int(_BARE_CALLS * budget.max_circuits), _MIN_BARE)
+        states = _product_states(budget.width, budget.rng)[:count]
         bare = [Task("reference", s, draw=i) for i, s in enumerate(states)]
         if budget.is_tight:  # any twirls are then kept untested
             setting = "" if budget.is_twirled else UNTWIRLED
@@ -172,27 +156,24 @@ class FloatEcho(NumberEstimator[FloatRuns]):
 
         calls = _NOISY_CALLS if is_noisy else _EXACT_CALLS
         calls = min(calls - budget.circuits_before, budget.max_circuits)
-        done = np.zeros(len(budget.scales), int)
-        for task in earlier:
-            if task.role == "value" and task.used:
-                done[task.scale] += 1
+        kept = [t.scale for t in earlier if t.role == "value" and t.used]
+        done = np.bincount(kept, minlength=len(budget.scales))
         for_values = int(np.sum(done == 0))
         if varies := is_noisy or twirl or any(budget.random_folds):
             for_values = max(for_values + 1, calls // _CALLS_A_VALUE)
         signal = abs(plain.mean() - middle)
         # Twirls that were not tested would pass for shot noise.
         shot_noise = noise if len(untwirled) else 0.0
-        least = max(_CLEAR * shot_noise, _MIN_SIGNAL * signal, rounding)
+        threshold = max(_CLEAR * shot_noise, _MIN_SIGNAL * signal, rounding)
         estimator: FloatEcho = NoSignalFloats(twirl, level=middle)
         tasks = []
-        if self.echoes and np.ptp(levels) > least:
+        if self.echoes and np.ptp(levels) > threshold:
             estimator = FloatEcho(twirl, same_gates=twirl or are_paulis_quiet)
             tasks = _echo_tasks(budget, bare, calls - for_values, is_noisy)
         # Each further value goes to the scale that is furthest behind.
+        wanted = budget.by_scale.clip(1 / _NOISY_CALLS)
         while not done.all() or (varies and len(tasks) < calls):
-            scale = int(
-                np.argmin(done / budget.by_scale.clip(1 / _NOISY_CALLS))
-            )
+            scale = int(np.argmin(done / wanted))
             tasks.append(Task("value", "" if twirl else UNTWIRLED, scale))
             done[scale] += 1
         note = ONLY_NOISE if budget.is_twirled and not twirl else None
@@ -218,37 +199,7 @@ class FloatEcho(NumberEstimator[FloatRuns]):
     def estimate(
         self, runs: FloatRuns, terms: Sequence[Term], width: int
     ) -> Estimates:
-        data, noise = _estimate_values(runs, width)
-        (values,), scales = data.values, data.values.shape[1]
-        bare, echoes, pairs = _by_state(runs, scales)
-        if _is_compiled_away(runs, bare, echoes):
-            data = replace(data, warnings=(COMPILED_AWAY,))
-        (mean, *contrasts), errors = _regress(bare, echoes, noise)
-        # The error of μ shifts all the values alike, and the constant back.
-        mean_error = float(np.linalg.norm(errors[:, 0]))
-        direction = errors[:, 0] / max(mean_error, np.finfo(float).tiny)
-        along = direction @ errors[:, 1:]
-        kept = np.clip(max(contrasts), _LEAST_ECHO, 1) ** 0.5
-        size = max(abs(bare - mean).max(), abs(values - mean).max() / kept)
-        data = replace(
-            data.about(float(mean)),
-            shared={"constant": np.full(scales, -mean_error)},
-            constant_error=mean_error,
-            bound=_AMPLE * size,
-        )
-        # O's terms decay at different rates, and the product states weigh
-        # them otherwise than the circuit's own state does.
-        facts = EchoFacts(np.ones(1), np.full(1, PRIORS.rate_error), None)
-        rest = errors[:, 1:] - np.outer(direction, along)
-        # Every scale needs an echo, so those that had none get a blank one.
-        rows = np.eye(max(scales, 1 + max(pairs)))
-        ran, blank = rows[pairs], np.delete(rows, pairs, axis=0)
-        return data.with_echo(
-            contrasts @ ran + UNMEASURED[0] * blank.sum(axis=0),
-            np.vstack([rest @ ran, UNMEASURED[1] * blank]),
-            facts,
-            {"constant": along @ ran},
-        )
+        return echo_estimates(runs, width)
 
 
 @dataclass(frozen=True)
@@ -278,7 +229,7 @@ class NoSignalFloats(FloatEcho):
     def estimate(
         self, runs: FloatRuns, terms: Sequence[Term], width: int
     ) -> Estimates:
-        data, _ = _estimate_values(runs, width)
+        data, _ = value_estimates(runs, width)
         if self.level is None:
             return unmeasured(replace(data, centred=False))
         # The level is O's mean, unless the values move away from it, as they
@@ -299,7 +250,7 @@ def give_up(runs: FloatRuns) -> SecondRound:
 
 
 def _product_states(width: int, rng: np.random.Generator) -> list[str]:
-    """Draws a dozen states, those first that most observables can tell apart.
+    """Draws a few states, those first that most observables can tell apart.
 
     The first is |0…0⟩, which the witness needs.
     """
@@ -308,17 +259,11 @@ def _product_states(width: int, rng: np.random.Generator) -> list[str]:
         return "".join(rng.choice(list(choices), width))
 
     up, down, alternating = "Z" * width, "z" * width, ("Zz" * width)[:width]
-    states = [
-        up,
-        random(_CORNERS),
-        down,
-        alternating,
-        "X" * width,
-        "Y" * width,
-    ]
+    states = [up, random(_CORNERS), down, alternating]
+    states += ["X" * width, "Y" * width]
     states += [random(_CORNERS), alternating.swapcase(), random("Xx")]
     states += [random("Zz"), random(_CORNERS), random("Zz")]
-    return list(dict.fromkeys(states))
+    return list(dict.fromkeys(states))[:_MAX_BARE]
 
 
 @cache
@@ -365,8 +310,8 @@ def _judge_twirls(
     gain = max(gain, twirl_effects(runs, high, middle)[0])
     is_quiet = cost <= max(_QUIET_PAULIS * fall, _SURE * noise)
     # Quiet twirls are kept even if shot noise may be all of their effect.
-    least = _IDLE_TWIRL * fall, CALL_ROUNDING * abs(lowest)
-    is_useful = gain > max(*least, 0 if is_quiet else _SURE * noise)
+    floors = _IDLE_TWIRL * fall, CALL_ROUNDING * abs(lowest)
+    is_useful = gain > max(*floors, 0 if is_quiet else _SURE * noise)
     return bool(is_useful), bool(is_quiet)
 
 
@@ -385,9 +330,7 @@ def _echo_tasks(
     tasks = []
     zeros = min(bare, key=lambda task: task.draw)
     if budget.width > 1 and not budget.is_tight and zeros.draw == 0:
-        tasks.append(
-            zeros._replace(role="echo", setting=zeros.setting + WITNESS)
-        )
+        tasks = [zeros._replace(role="echo", setting=zeros.setting + WITNESS)]
     calls -= len(tasks)
     # The echoes of each state, as pairs of scales: the most that leave enough
     # states. Against shot noise, its bare value is measured again as well.
@@ -416,83 +359,3 @@ def _echo_tasks(
         for task in extremes[:count]
         for inverse, forward in pairs
     ]
-
-
-def _by_state(runs: FloatRuns, scales: int) -> tuple[Array, Array, list[int]]:
-    """Averages the calls of each state that was echoed.
-
-    Returns:
-        The bare value of each; its echoes, as states × pairs of scales; and
-        the rows of ``echo_scale_pairs`` that those are.
-    """
-    every = [repeats(runs, "echo", j, i) for i, j in echo_scale_pairs(scales)]
-    pairs = [pair for pair, calls in enumerate(every) if calls]
-    columns = [repeats(runs, "reference", NO_SCALE), *filter(None, every)]
-    means = np.array(
-        [[calls[state].mean() for calls in columns] for state in columns[1]]
-    )
-    return means[:, 0], means[:, 1:], pairs
-
-
-def _is_compiled_away(runs: FloatRuns, bare: Array, echoes: Array) -> bool:
-    """Says whether the witness shows noise of which the echoes show none."""
-    rounding = CALL_ROUNDING * abs(bare).max()
-    moved = max(abs(echoes - bare[:, None]).max(), rounding)
-    references = repeats(runs, "reference", NO_SCALE)
-    return any(
-        _MISSING_ECHO * abs(calls.mean() - references[state].mean()) > moved
-        for state, calls in repeats(runs, "echo", NO_SCALE).items()
-    )
-
-
-def _estimate_values(runs: FloatRuns, width: int) -> tuple[Estimates, float]:
-    """Returns the circuit's own values, and the noise of one call."""
-    calls = values_by_scale(runs)
-    values = np.array([group.mean() for group in calls])
-    noise = float(
-        np.hypot(call_noise(calls), SINGLE_PRECISION * abs(values).max())
-    )
-    errors = np.diag(noise / np.sqrt(list(map(len, calls))))
-    data = Estimates(values[None], np.empty(0), width, errors, bound=None)
-    return data, noise
-
-
-def _regress(bare: Array, echoes: Array, noise: float) -> tuple[Array, Array]:
-    """Fits echo − μ = m·(bare − μ), with one μ, and an m for each echo.
-
-    Args:
-        bare: The value of each product state.
-        echoes: Its value after each echo, as states × pairs of scales.
-        noise: The standard deviation of one call.
-
-    Returns:
-        μ followed by each m; and their independent errors, one a row.
-    """
-    states, count = echoes.shape
-    # Weak noise does not show μ, and does not need it. The bare values then
-    # lend theirs.
-    guess, prior = (
-        bare.mean(),
-        (noise + SINGLE_PRECISION * np.ptp(bare)) / bare.std(),
-    )
-    slopes, intercepts = np.polyfit(bare - guess, echoes - guess, 1)
-    falls = 1 - slopes
-    mean = guess + falls @ intercepts / (falls @ falls + prior**2 / states)
-    offsets = bare - mean
-    contrasts = offsets @ (echoes - mean) / (offsets @ offsets)
-    residuals = echoes - mean - np.outer(offsets, contrasts)
-
-    jacobian = np.zeros((states, count, 1 + count))
-    jacobian[:, :, 0] = 1 - contrasts
-    jacobian[:, :, 1:] = offsets[:, None, None] * np.eye(count)
-    information = np.einsum("slp,slq->pq", jacobian, jacobian)
-    information[0, 0] += prior**2
-    influence = jacobian @ np.linalg.inv(information)
-    by_bare = np.einsum("slp,l->sp", influence, contrasts)
-    shot_noise = noise * np.vstack([*influence, by_bare])
-    leverage = 1 / states + offsets**2 / (offsets @ offsets)
-    leverage = leverage.clip(0, _MAX_LEVERAGE)
-    scatter = np.einsum("slp,sl->sp", influence, residuals)
-    scatter /= np.sqrt(1 - leverage)[:, None]
-    scatter *= list(map(twirl_share, shot_noise.T, scatter.T))
-    return np.append(mean, contrasts), np.vstack([shot_noise, scatter])

@@ -131,6 +131,12 @@ def call_noise(groups: Iterable[Array]) -> float:
     return float(np.sqrt(np.max(squares) / max(freedom, 1)))
 
 
+def error_parts(samples: Array) -> Array:
+    """Gives each row's part in the standard errors of the rows' mean."""
+    pairs = max(len(samples) * (len(samples) - 1), 1)
+    return np.asarray((samples - samples.mean(axis=0)) / np.sqrt(pairs))
+
+
 def first_round_noise(
     budget: RoundBudget, runs: NumberRuns
 ) -> tuple[float, bool]:

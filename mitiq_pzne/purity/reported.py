@@ -20,6 +20,7 @@ from .numbers import (
     NumberEstimator,
     NumberRuns,
     SecondRound,
+    error_parts,
     first_round_noise,
     value_tasks,
     values_by_scale,
@@ -52,9 +53,8 @@ class Reported(NumberEstimator[NumberRuns]):
         _, is_noisy = first_round_noise(budget, runs)
         affordable = budget.max_circuits // len(budget.scales)
         more = min(_MORE_CALLS, affordable) if is_noisy else 0
-        return SecondRound(
-            self, equal_weights(value_tasks(budget, more, more))
-        )
+        tasks = value_tasks(budget, more, more)
+        return SecondRound(self, equal_weights(tasks))
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         return PrepareAndMeasure([], None)
@@ -70,10 +70,8 @@ class Reported(NumberEstimator[NumberRuns]):
             # One row of errors for each call keeps the covariance of its value
             # and its purity.
             rows = np.zeros((len(pairs), 2, scales))
-            rows[:, :, scale] = pairs - means[:, scale]
-            errors.append(
-                rows / np.sqrt(max(len(pairs) * (len(pairs) - 1), 1))
-            )
+            rows[:, :, scale] = error_parts(pairs)
+            errors.append(rows)
         constant = self.asymptote or 0.0
         return Estimates(
             means[:1] - constant,

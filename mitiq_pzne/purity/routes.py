@@ -153,7 +153,7 @@ class Routes(AppendedEstimator):
         data = float_estimates(
             runs,
             width,
-            contrasts=np.array(normalized),
+            normalized=np.array(normalized),
             errors=np.vstack(
                 [
                     np.transpose(errors),

@@ -83,10 +83,10 @@ def twirl_effects(
         # Noise decays a result, so the first half moves it more than the
         # second does: by up to this much, were the decay one exponential.
         left = norm(control - asymptote) / (norm(start - asymptote) + tiny)
-        most = 1 / (1 + min(left, 1) ** 0.5)
+        limit = 1 / (1 + min(left, 1) ** 0.5)
         move, whole = result - start, control - start
         part = np.vdot(whole, move).real / (norm(whole) ** 2 + tiny)
-        own = np.clip(part, 1 / 2, most) * whole
+        own = np.clip(part, 1 / 2, limit) * whole
         moves.append((norm(move - own), norm(own)))
     gain, cost = np.sqrt(np.mean(np.square(moves), axis=0))
     return float(gain if gain > _WORTHWHILE * cost else 0), float(cost)

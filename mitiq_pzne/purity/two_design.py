@@ -102,7 +102,7 @@ class TwoDesign(AppendedEstimator):
         data = float_estimates(
             runs,
             width,
-            contrasts=normalized,
+            normalized=normalized,
             errors=errors / np.sqrt(count * (count - 1)),
             mean=(weights @ levels / weights.sum(), weights.sum() ** -0.5),
             norm=None,  # the unitaries' own noise can hide any part of it
