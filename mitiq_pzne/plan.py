@@ -65,9 +65,16 @@ else:
 
     _Outcome = TypeVar("_Outcome")
 
-_KEPT = (
-    "If this plan was saved over the one that was run, load that one:"
-    " `Plan.save` keeps it beside the new one, under a numbered name."
+_OTHER_PLAN = (
+    "Results fit only the plan that was run, and another release makes other"
+    " plans, even with the same seed. Give `Plan.load` of the file that was"
+    " saved then; `Plan.save` keeps a replaced plan under a numbered name."
+    " Without that file, combine them with the release that made the plan."
+)
+_NEVER_RUN = (
+    "This plan's circuits were never asked for, so the results come from"
+    " another call of `construct_circuits`, and nothing shows that it made the"
+    f" same plan. If it did not, the value is wrong. {_OTHER_PLAN}"
 )
 
 # By parameter or its name, or in the order of Qiskit's `parameters`.
@@ -87,11 +94,9 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         builder: Builder | None,
         factory: Factory | None = None,
     ) -> None:
-        self._experiment, self._header, self._builder = (
-            experiment,
-            header,
-            builder,
-        )
+        self._experiment, self._header = experiment, header
+        self._builder = builder
+        self._built: set[int] = set()  # shared with the plan's bound copies
         self._factory = factory  # the user's own, which the results will fill
         self._values: ParameterValues | None = None
 
@@ -110,6 +115,7 @@ class Plan(Sequence[Native], Generic[_Outcome]):
             return [self[i] for i in chosen]
         builder = self._circuits()
         circuit = builder.circuit(self._experiment, chosen)
+        self._built.add(chosen)
         if self._values is None:
             return circuit
         return builder.request.frontend.bind(circuit, self._values)
@@ -119,8 +125,9 @@ class Plan(Sequence[Native], Generic[_Outcome]):
         if self._builder is None:
             raise ValueError(
                 "A loaded plan can combine results, but holds no circuits. To"
-                " get them again, repeat `construct_circuits` with the same"
-                f" arguments and seed={self._header.identity.get('seed')}."
+                " get them again, repeat `construct_circuits` in the release"
+                " that saved it, with the same arguments and"
+                f" seed={self._header.identity.get('seed')}."
             )
         return self._builder
 
@@ -307,6 +314,8 @@ def combine_results(
             f" {type(plan).__name__}."
         )
     measured = _read_results(plan._experiment, split(results))
+    if _may_be_foreign(plan, measured.results):
+        measured.experiment = with_warnings(measured.experiment, [_NEVER_RUN])
     fitting = as_factory(
         factory or from_json(plan._header.factory), has_data=True
     )
@@ -318,6 +327,20 @@ def combine_results(
     return cast(_Outcome, fill(factory or plan._factory, result))
 
 
+def _may_be_foreign(plan: Plan[_Outcome], results: Sequence[object]) -> bool:
+    """Tells whether a plan was made afresh for results that it cannot know.
+
+    Counts do not name their circuits. Only their shots can show that the plan
+    which was run is this one. Older releases also kept the scale factors in
+    the user's order, which the shots need not show.
+    """
+    if plan._builder is None or len(plan._built) == len(plan):
+        return False
+    shots = tuple(getattr(result, "shots", 0) for result in results)
+    scales = plan._header.identity["scale_factors"]
+    return shots != plan.shots or scales != sorted(scales)
+
+
 def _read_results(experiment: Experiment, raws: list[object]) -> AnyResults:
     """Checks that the user's results fit the plan, and reads them."""
     kind = kind_for(experiment)
@@ -326,6 +349,7 @@ def _read_results(experiment: Experiment, raws: list[object]) -> AnyResults:
         raise ValueError(
             f"The plan has {len(asked)} circuits, but there are {len(raws)}"
             " results. Give one for each circuit, in the plan's order."
+            f" {_OTHER_PLAN}"
         )
     raws = list(map(unwrap, raws))
     shows_order = any(t.role in ("order", "readout") for t in experiment.tasks)
@@ -347,10 +371,12 @@ def _read_results(experiment: Experiment, raws: list[object]) -> AnyResults:
     if Counter(shots) == Counter(asked) and shots != asked:
         raise ValueError(
             "The results have the plan's shots, but not in its order."
-            f" Give them in the order of its circuits. {_KEPT}"
+            f" Give them in the order of its circuits. {_OTHER_PLAN}"
         )
     try:
         return kind(experiment, results)
     except ValueError as error:
-        error.add_note(f"The results may also be another plan's. {_KEPT}")
+        error.add_note(
+            f"The results may also be another plan's. {_OTHER_PLAN}"
+        )
         raise

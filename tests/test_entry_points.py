@@ -96,7 +96,7 @@ def test_purity_executor():
     # Its options hold.
     assert run_pzne(entangled(), wrapped, MIXED).shots > 199_000
     plain = zne.execute_with_zne(
-        cnots(3), wrapped, Z0, factory=zne.ExpFactory([1, 3], 0.0)
+        cnots(5), wrapped, Z0, factory=zne.ExpFactory([1, 3], 0.0)
     )
     assert plain == pytest.approx(1, abs=0.02)
 

@@ -25,7 +25,18 @@ ALLOWED_PRIVATE = (
 )
 # These need an optional package, so each loads only when a circuit or an
 # executor calls for it.
-ALLOWED_LATE = (".qiskit_frontend.", ".backends.qiskit_estimator.")
+ALLOWED_LATE = {"qiskit_composites", "qiskit_estimator", "qiskit_frontend"}
+LOADED = """
+import sys
+sys.path.insert(0, sys.argv[1])
+sys.modules["mitiq_pzne"] = None
+import mitiq.experimental
+before = set(sys.modules)
+import mitiq.experimental.pzne
+heavy = "qiskit", "quafu", "dask", "stim", "scipy.stats"
+heavy += ("mitiq.experimental.pzne.backends",)
+print([name for name in set(sys.modules) - before if name.startswith(heavy)])
+"""
 MAIN_JOB = """
 import cirq, mitiq
 from {0} import execute_with_pzne
@@ -37,19 +48,6 @@ assert abs(execute_with_pzne(circuit, executor, observable, seed=0) - 1) < 0.02
 """
 
 
-def test_importing_loads_no_client_and_nothing_heavy():
-    done = python("""
-        import sys, mitiq
-        before = set(sys.modules)
-        import mitiq_pzne
-        loaded = set(sys.modules) - before
-        heavy = "qiskit", "quafu", "dask", "stim", "scipy.stats"
-        print([m for m in loaded if m.startswith(heavy)])
-        print("mitiq_pzne.backends" in loaded)
-        """)
-    assert done.stdout.split() == ["[]", "False"], done.stderr
-
-
 def test_the_core_works_without_qiskit_and_a_missing_extra_is_named():
     hide = "import sys; sys.modules.update(qiskit=None, qiskit_aer=None)"
     use = "from mitiq_pzne.backends import AerExecutor; AerExecutor()"
@@ -57,17 +55,15 @@ def test_the_core_works_without_qiskit_and_a_missing_extra_is_named():
     assert done.stderr.strip().endswith('pip install ".[qiskit]"')
 
 
-def test_a_copy_works_as_mitiq_experimental_pzne(tmp_path):
+def test_a_copy_works_within_mitiq_and_loads_nothing_heavy(tmp_path):
     shutil.copytree(Path(mitiq.__file__).parent, tmp_path / "mitiq")
     shutil.copytree(
         ROOT / "mitiq_pzne", tmp_path / "mitiq" / "experimental" / "pzne"
     )
-    start = (
-        "import sys; sys.path.insert(0, sys.argv[1]);"
-        " sys.modules['mitiq_pzne'] = None"
+    done = python(
+        LOADED + MAIN_JOB.format("mitiq.experimental.pzne"), tmp_path
     )
-    done = python(start + MAIN_JOB.format("mitiq.experimental.pzne"), tmp_path)
-    assert done.returncode == 0, done.stderr
+    assert (done.returncode, done.stdout.strip()) == (0, "[]"), done.stderr
 
 
 def test_the_private_names_of_mitiqs_factory_that_subclassing_needs():
@@ -140,7 +136,7 @@ def late_imports(tree):
         if isinstance(function, ast.FunctionDef)
         for name in imports(function)
         if name.startswith((".", "mitiq_pzne"))
-        and not name.startswith(ALLOWED_LATE)
+        and ALLOWED_LATE.isdisjoint(name.split("."))
     ]
 
 

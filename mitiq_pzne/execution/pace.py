@@ -109,20 +109,10 @@ def remedies(
     request: Request, experiment: Experiment, is_batched: bool, has_pool: bool
 ) -> list[str]:
     """Lists the options that would shorten a run, the best first."""
-    found = []
+    found = ["cap the circuits with `max_circuits`"]
     if request.repeats > 1:
         found.append("lower `num_to_average`")
-    estimator = experiment.estimator
-    if estimator.reads == "counts":
-        # The echo takes half the circuits of a state's purity, or fewer.
-        may_echo = request.can_echo and not request.wants_state_purity
-        if may_echo and estimator.measures_state and len(request.qubits) > 1:
-            found.append('pass `purity="echo"`')
-    elif (
-        len(experiment.scale_factors) > 2
-    ):  # counts would fill the same circuits
-        found.append("use two scales, as in AutoPurityFactory([1, 3])")
-    if estimator.reads == "matrix" and request.twirl:
+    if experiment.estimator.reads == "matrix" and request.twirl:
         found.append("pass `twirl=False`, if the noise is not coherent")
     if request.shots:
         found.append("lower `shots`")

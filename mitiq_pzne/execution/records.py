@@ -189,6 +189,13 @@ class Contents:
 
     def fits_unmatched(self, experiment: Experiment) -> bool:
         """Tells whether the unmatched lines were written for these tasks."""
+        header = self.header
+        if self.unmatched and header and header.version < VERSION:
+            # A checksum holds only the index of a scale, and older releases
+            # numbered the scales in the user's order.
+            scales = tuple(header.identity["scale_factors"])
+            if scales != experiment.scale_factors:
+                return False
         return all(
             record.get("of") == self._checksum(experiment.tasks[index])
             if (index := record["task"]) < len(experiment.tasks)
@@ -389,7 +396,7 @@ def _advice(contents: Contents, text: bytes, later: list[bytes]) -> str:
             "It lists circuits that a later line lists too. Delete that line:"
             " every result is kept."
         )
-    if contents.header is not None and contents.header.version == 1:
+    if contents.header is not None and contents.header.version < VERSION:
         return f"It says which circuit each result belongs to. {_RESTORE}"
     return (
         "It lists the circuits. Delete that line and repeat the call that"

@@ -248,7 +248,8 @@ def test_an_executor_that_ignores_shots_is_stopped_and_resumed(expected):
 
 def test_a_replaced_plan_is_kept_and_its_results_are_noticed(path):
     def plan():
-        return construct_circuits(entangled(), cirq.Z(qubit), readout=None)
+        options = {"readout": None, "purity": "tomography"}
+        return construct_circuits(entangled(), cirq.Z(qubit), **options)
 
     qubit = min(entangled().all_qubits())
     (first := plan()).save(path)

@@ -45,7 +45,9 @@ def test_far_fewer_shots_than_asked_for():
 @quiet
 @pytest.mark.parametrize("shots", [None, 60_000])
 def test_swapped_neighbours(shots):
-    plan = construct_circuits(CIRCUIT, Z0, shots=shots, readout=None, seed=0)
+    # Swaps show only where each circuit has several instances.
+    options = {"purity": "tomography", "readout": None, "seed": 0}
+    plan = construct_circuits(CIRCUIT, Z0, shots=shots, **options)
     results = results_of(plan)
     assert not is_disordered(plan, results)
     for i in range(5, len(results) - 1, 10):

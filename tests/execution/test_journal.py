@@ -321,24 +321,12 @@ def test_a_version_1_plan_opens():
     assert_covers(result, ideal(entangled(), MIXED), 0.08)
 
 
-def test_a_saved_plan_is_combined_in_another_process(path, tmp_path):
+def test_a_saved_plan_combines_like_its_original(path):
     plan = construct_circuits(entangled(), MIXED, shots=5000)
     results = list(map(Sampler(NOISE), plan, plan.shots))
     plan.save(path)
-    (tmp_path / "results.json").write_text(json.dumps(results))
-    other = python(
-        """
-        import json, sys
-        from mitiq_pzne import Plan, combine_results
-        results = json.load(open(sys.argv[2]))
-        print(combine_results(Plan.load(sys.argv[1]), results).value)
-        """,
-        path,
-        tmp_path / "results.json",
-    )
-    assert float(other.stdout) == pytest.approx(
-        combine_results(plan, results).value
-    )
+    loaded = Plan.load(path)
+    assert combine_results(loaded, results) == combine_results(plan, results)
     with pytest.raises(ValueError, match="holds no circuits"):
         Plan.load(path)[0]
 

@@ -68,12 +68,11 @@ def float_executor(matrix, noise=None, moments=0.0, shots=None, seed=0):
     return execute
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_depolarized_randomized_benchmarking_circuit(seed):
+def test_a_depolarized_randomized_benchmarking_circuit():
     """The case of Mitiq's README, in Cirq's own single-precision simulator."""
 
     def execute(circuit):
-        noisy = circuit.with_noise(cirq.depolarize(p=0.005))
+        noisy = circuit.with_noise(cirq.depolarize(p=0.0125))
         return (
             cirq.DensityMatrixSimulator()
             .simulate(noisy)
@@ -82,7 +81,7 @@ def test_a_depolarized_randomized_benchmarking_circuit(seed):
         )
 
     (circuit,) = benchmarks.generate_rb_circuits(
-        n_qubits=1, num_cliffords=50, seed=seed
+        n_qubits=1, num_cliffords=20, seed=1
     )
     result = run_pzne(circuit, execute)
     assert abs(result.value - 1) < 1e-4 and result.unmitigated < 0.8

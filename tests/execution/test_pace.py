@@ -37,8 +37,8 @@ def test_a_long_run_is_forecast_with_advice_that_shortens_it(slowed, caplog):
     assert executor.notices[3] == 1
     minutes = round((calls - 3) * 3 / 60)
     assert f"the {calls - 3} left will take about {minutes} minutes" in notice
-    assert 'To shorten it: pass `purity="echo"`' in notice
-    run_pzne(*arguments, purity="echo", seed=1)
+    assert "To shorten it: cap the circuits with `max_circuits`" in notice
+    run_pzne(*arguments, max_circuits=40, seed=1)
     assert len(executor.notices) < 1.6 * calls
 
 

@@ -114,9 +114,10 @@ def test_qubit_order_of_density_matrices(convert):
     ],
 )
 def test_each_observable_in_its_own_order(observable, expected):
-    value = execute_with_pzne(
-        entangled(), DensityMatrix, observable, twirl=False
-    )
+    def execute(circuit) -> DensityMatrix:
+        return DensityMatrix(circuit)
+
+    value = execute_with_pzne(entangled(), execute, observable, twirl=False)
     assert value == pytest.approx(ideal(entangled(), expected), abs=1e-6)
 
 

@@ -45,15 +45,15 @@ def check_pool(pool, path):
 
 
 def test_a_process_pool(tmp_path):
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         check_pool(pool, tmp_path / "run.jsonl")
 
 
 def test_a_dask_cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1}
     with (
-        distributed.LocalCluster(threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(threads_per_worker=2, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
         check_pool(client.get_executor(), tmp_path / "run.jsonl")

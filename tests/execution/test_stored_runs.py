@@ -31,6 +31,7 @@ from mitiq_pzne import (
     Plan,
     PurityExpFactory,
     combine_results,
+    construct_circuits,
     load_journal,
     run_pzne,
 )
@@ -232,3 +233,47 @@ def test_a_saved_plan_combines_its_results():
     plan = Plan.load(FIXTURES / "v2-plan.jsonl")
     assert plan.shots == tuple(sum(each.values()) for each in counts)
     assert_as_released(combine_results(plan, counts), "plan")
+
+
+def test_an_older_plans_results_do_not_fit_the_plan_made_today():
+    counts = json.loads((FIXTURES / "v2-plan-counts.json").read_text())
+    plan = construct_circuits(chain(A, B, C), cirq.Z(A), shots=4000, seed=0)
+    with pytest.raises(ValueError, match=r"another release.*Plan\.load"):
+        combine_results(plan, counts)
+
+
+@pytest.mark.parametrize(
+    "shots, scales, is_proved",
+    [(None, [1, 3], False), (3000, [3, 1], False), (3000, [1, 3], True)],
+)
+def test_a_plan_made_again_warns_unless_its_shots_prove_it_the_same(
+    shots, scales, is_proved
+):
+    """Another release's plan may have just as many circuits."""
+    options = {"shots": shots, "scale_factors": scales, "seed": 0}
+    run, again = (
+        construct_circuits(chain(A, B), cirq.Z(A), **options) for _ in "12"
+    )
+    counts = [expected_counts(c, n or 400) for c, n in zip(run, run.shots)]
+
+    def warns(plan):
+        warnings = combine_results(plan, counts).diagnostics.warnings
+        return any("never asked for" in text for text in warnings)
+
+    assert (warns(run), warns(again)) == (False, not is_proved)
+
+
+def test_old_results_are_not_matched_to_scales_in_another_order(tmp_path):
+    """Their checksums fit, since they hold only the indices of the scales."""
+    header, *lines = records(copy_of("pair", tmp_path))
+    header["experiment"]["scale_factors"].reverse()
+    kept = [header, *(line for line in lines if "design" not in line)]
+    path = tmp_path / "run.jsonl"
+    path.write_text("".join(json.dumps(line) + "\n" for line in kept))
+    with pytest.raises(ValueError, match="cannot be planned again"):
+        run_pzne(
+            entangled(),
+            lambda circuit: (0.5, 0.9),
+            factory=PurityExpFactory([5, 3, 1]),
+            journal=path,
+        )

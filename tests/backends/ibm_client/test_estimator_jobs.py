@@ -109,6 +109,7 @@ def test_the_stated_total_is_what_ibms_client_runs(options, shots, caplog):
     most, *rounds = (
         int(re.search(r"([\d,]+) shots", message)[1].replace(",", ""))
         for message in caplog.messages
+        if "sends to" in message
     )
     assert rounds == estimator.shots and len(rounds) == 2
     assert result.shots == sum(rounds) <= most

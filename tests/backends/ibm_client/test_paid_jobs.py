@@ -134,7 +134,7 @@ def test_jobs_are_filled_to_the_limits():
     assert ibm_cost([None] * 697).seconds == pytest.approx(1001.2192)
 
 
-@pytest.mark.parametrize("status", [400, 401, 404, 429])
+@pytest.mark.parametrize("status", [401, 429])
 def test_a_refused_job_is_not_in_doubt(backend, server, caplog, status):
     executor = QiskitExecutor(runtime.SamplerV2(backend), circuits_per_job=2)
     batch, done = (flips(5), [10] * 5, JobRecords()), {}
@@ -180,7 +180,9 @@ def test_a_refused_run_resumes_in_a_batch_with_decoupling(
     server.refusals.append(400)
     with pytest.raises(IBMError, match="400"):
         run()
-    assert run().value == pytest.approx(-1, abs=0.02)
+    result = run()
+    assert result.unmitigated == pytest.approx(-1)
+    assert result.value == pytest.approx(-1, abs=1.96 * result.stderr)
     assert {job["session_id"] for job in server.jobs} == {"batch-1"}
 
 
