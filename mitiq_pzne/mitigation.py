@@ -10,7 +10,7 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor as Pool
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from mitiq import QPROGRAM
@@ -31,7 +31,9 @@ from .execution.results import AnyResults
 from .execution.runner import Runner
 from .inference.fit import ErrorSum
 from .inference.fitter import Fitter
+from .inference.summary import measured_total
 from .planning.builder import Builder
+from .planning.experiment import Experiment
 from .planning.precision import (
     Errors,
     Stage,
@@ -55,7 +57,19 @@ from .planning.rounds import Round, linearity_round, next_round
 from .report.analysis import Analysis, FitOwner
 from .report.result import Outcome, result_of
 
+_FindErrors = Callable[[AnyResults], list[Errors]]
+
 _log = logging.getLogger("mitiq_pzne")
+_CEILING = (
+    "To reach the precision, this run sends at most %s shots, in at most two"
+    " rounds. Pass `shots` for another ceiling."
+)
+
+
+def _measured_errors(measured: AnyResults) -> list[Errors]:
+    """Returns the error of an unmitigated value, all of which is sampling."""
+    _, error = measured_total(measured.by_cone(), 0)
+    return [Errors(error, error)]
 
 
 @contextmanager
@@ -64,7 +78,7 @@ def measure(
     executor: ExecutorLike,
     *,
     purity_only: bool = False,
-    errors: Callable[[AnyResults], list[Errors]] | None = None,
+    errors: _FindErrors = _measured_errors,
     factory: Record | None = None,
     journal: PathLike | None = None,
     pool: Pool | None = None,
@@ -79,7 +93,8 @@ def measure(
         request: The checked arguments of the call.
         executor: The user's executor.
         purity_only: Whether no observable is needed.
-        errors: Finds the standard errors that a `precision` is to bound.
+        errors: Finds the standard errors that a `precision` is to bound. By
+            default that of the value as it was measured.
         factory: The JSON form of the factory, which the journal remembers.
         journal, pool, progress: As for ``run_pzne``.
         resumable: Whether the user's call takes a ``journal``.
@@ -92,159 +107,143 @@ def measure(
         # These are about this call, and so are not saved with the run.
         with recording() as on_opening:
             request = log.seeded_request()
-        run_stage = partial(
-            _run_rounds, request, caller, log, pool, progress, purity_only
-        )
+        run = _Run(request, caller, log, pool, progress, purity_only)
         if request.precision is None:
-            run_stage(None)
+            run.rounds(None)
         else:
-            assert errors is not None
-            _run_to_precision(request, caller, log, run_stage, errors)
+            run.to_precision(request.precision, errors)
         with log.analysing():
             yield log.contents.analyse([*request.warnings, *on_opening])
 
 
-def _run_to_precision(
-    request: Request,
-    caller: Caller,
-    log: Journal,
-    run_stage: Callable[[Stage], Builder],
-    errors_of: Callable[[AnyResults], list[Errors]],
-) -> None:
-    """Runs stage after stage, as ``planning/precision.py`` sizes them."""
-    assert request.precision is not None
-    if log.contents.stage is None:
-        builder = _run_first_stage(request, caller, log, run_stage)
-    else:
-        builder = run_stage(log.contents.stage)
-    while True:
-        stage, experiment = log.contents.stage, log.contents.experiment
-        assert stage is not None and experiment is not None
-        with log.analysing():
-            measured = log.contents.analyse()
-            errors = errors_of(measured)
-        # An exact simulator's tasks have no shots, though it may take them.
-        shots = sum(task.shots or 0 for task in experiment.tasks)
-        spent = measured.shots, measured.experiment.circuits
-        later = next_stage(request, caller.limits, stage, spent, errors)
-        if later is None or not shots:
-            break
-        try:
-            builder = run_stage(later)
-        except TooFewCircuits:  # The device's quota has run out.
-            break
-    missed = shortfall(request.precision, shots, errors)
-    if not set(missed) <= set(experiment.warnings):
-        log.set_experiment(builder, with_warnings(experiment, missed), stage)
+@dataclass(frozen=True)
+class _Run:
+    """The loops of one call: over its rounds, and over a precision's stages.
 
-
-def _run_first_stage(
-    request: Request,
-    caller: Caller,
-    log: Journal,
-    run_stage: Callable[[Stage], Builder],
-) -> Builder:
-    """Runs a trial, or the whole budget at once where none fits."""
-    limits = caller.limits
-    most = ceiling(request, limits)
-    if not caller.takes_shots:
-        stage = Stage(request.shots, request.max_circuits)
-    elif limits.queued and caller.promised is Floats:
-        stage = only_stage(request, limits)  # It waits twice for each stage.
-    else:
-        stage = trial_stage(request, limits)
-        if limits.queued:
-            _log.warning(
-                "To reach the precision, this run sends at most %s shots, in"
-                " at most two rounds. Pass `shots` for another ceiling.",
-                f"{most:,}",
-            )
-    while True:
-        try:
-            return run_stage(stage)
-        except TooFewCircuits:
-            if stage.is_last or log.contents.stage:
-                raise
-            stage = only_stage(request, limits)
-        except TooFewShots:
-            if not stage.shots or stage.shots >= most or log.contents.stage:
-                raise
-            stage = stage._replace(shots=min(2 * stage.shots, most))
-
-
-def _run_rounds(
-    request: Request,
-    caller: Caller,
-    log: Journal,
-    pool: Pool | None,
-    progress: Progress,
-    purity_only: bool,
-    stage: Stage | None,
-) -> Builder:
-    """Plans and runs round after round, until the journal has all results.
-
-    Args:
+    Attributes:
         request: The call, with its seed.
         caller: Its executor.
-        log: Its journal, whose experiment is resumed if it is of this stage.
+        log: Its journal, which holds all that has been planned and measured.
         pool, progress, purity_only: As for ``measure``.
-        stage: The budget, if the call asks for a precision.
-
-    Returns:
-        What built the circuits.
     """
-    runner = Runner(caller, log, pool, progress)
-    request = stage.of(request) if stage else request
-    if caller.device is not None:
-        request = caller.device.take_request(request)
 
-    def record(planned: Round, start: int) -> Round:
-        """Saves a round, whose tasks begin at ``start``, before it is run."""
-        builder, experiment = planned
-        if caller.device is not None:
-            experiment = caller.device.fit_round(request, experiment, start)
-        log.set_experiment(builder, experiment, stage)
-        return Round(builder, experiment)
+    request: Request
+    caller: Caller
+    log: Journal
+    pool: Pool | None
+    progress: Progress
+    purity_only: bool
 
-    experiment = log.contents.experiment
-    if experiment is not None and log.contents.stage == stage:
-        request = request.with_scales(experiment.scale_factors)
-        builder = Builder(request, experiment.estimator, experiment.capacity)
-        log.check_scaling(builder)
-    else:
-        with recording() as raised:
-            planned, first = plan_first_round(request, caller, purity_only)
-        # An earlier stage's warnings are about the same call and executor.
-        earlier = experiment.warnings if experiment else request.warnings
-        warned = with_warnings(planned.experiment, [*earlier, *raised])
-        builder, experiment = record(Round(planned.builder, warned), 0)
-        if first is not None:
-            runner.keep_first(experiment, first)
-    while True:
-        with recording() as raised:
-            try:
-                runner.run(builder, experiment)
-            finally:
-                is_news = not set(raised) <= set(experiment.warnings)
-                experiment = with_warnings(experiment, raised)
-                log.contents.experiment = experiment
-                if is_news:
-                    log.set_experiment(builder, experiment, stage)
-        results, last = (
-            log.contents.ordered_results(),
-            Round(builder, experiment),
-        )
+    def rounds(self, stage: Stage | None) -> None:
+        """Plans and runs round after round, until the journal has all results.
+
+        Args:
+            stage: The budget, if the call asks for a precision. The journal's
+                experiment is resumed if it is of this stage.
+        """
+        caller, log, device = self.caller, self.log, self.caller.device
+        runner = Runner(caller, log, self.pool, self.progress)
+        request = stage.of(self.request) if stage else self.request
+        if device is not None:
+            request = device.take_request(request)
+
+        def record(planned: Experiment, start: int) -> Experiment:
+            """Saves a round, whose tasks begin at ``start``, to be run."""
+            if device is not None:
+                planned = device.fit_round(request, planned, start)
+            log.set_experiment(planned, stage)
+            return planned
+
+        experiment = log.contents.experiment
+        if experiment is not None and log.contents.stage == stage:
+            request = request.with_scales(experiment.scale_factors)
+            log.resume_with(
+                Builder(request, experiment.estimator, experiment.capacity)
+            )
+        else:
+            with recording() as raised:
+                (log.builder, planned), first = plan_first_round(
+                    request, caller, self.purity_only
+                )
+            # An earlier stage's warnings are about the same call and executor.
+            earlier = (experiment or request).warnings
+            experiment = record(with_warnings(planned, [*earlier, *raised]), 0)
+            if first is not None:
+                runner.keep_first(experiment, first)
+        while True:
+            with recording() as raised:
+                try:
+                    runner.run(log.builder, experiment)
+                finally:
+                    experiment = log.add_warnings(raised)
+            if (following := self._next_round(experiment)) is None:
+                return
+            log.builder = following.builder
+            experiment = record(following.experiment, len(experiment.tasks))
+
+    def _next_round(self, experiment: Experiment) -> Round | None:
+        """Plans from the results so far, unless the experiment is complete."""
+        contents, last = self.log.contents, Round(self.log.builder, experiment)
+        results = contents.ordered_results()
         analyse = partial(kind_for(experiment), results=results)
-        following = None
-        with log.analysing():
+        with self.log.analysing():
             if not experiment.final:
-                following = next_round(last, results, caller.limits, analyse)
+                return next_round(last, results, self.caller.limits, analyse)
             # Our devices are linear, and an older release's run is complete.
-            elif caller.device is None and not is_old(log.contents, None):
-                following = linearity_round(last, analyse)
-        if following is None:
-            return builder
-        builder, experiment = record(following, len(results))
+            if self.caller.device or is_old(contents, None):
+                return None
+            return linearity_round(last, analyse)
+
+    def to_precision(self, precision: float, errors_of: _FindErrors) -> None:
+        """Runs stage after stage, as ``planning/precision.py`` sizes them."""
+        contents = self.log.contents
+        if contents.stage is None:
+            self._first_stage()
+        else:
+            self.rounds(contents.stage)
+        while True:
+            assert contents.stage is not None
+            with self.log.analysing():
+                measured = contents.analyse()
+                errors = errors_of(measured)
+            # An exact simulator may take shots, but its tasks have none.
+            shots = sum(task.shots or 0 for task in measured.experiment.tasks)
+            spent = measured.shots, measured.experiment.circuits
+            later = next_stage(
+                self.request, self.caller.limits, contents.stage, spent, errors
+            )
+            if later is None or not shots:
+                break
+            try:
+                self.rounds(later)
+            except TooFewCircuits:  # The device's quota has run out.
+                break
+        self.log.add_warnings(shortfall(precision, shots, errors))
+
+    def _first_stage(self) -> None:
+        """Runs a trial, or the whole budget at once where none fits."""
+        request, limits = self.request, self.caller.limits
+        most = ceiling(request, limits)
+        if not self.caller.takes_shots:
+            stage = Stage(request.shots, request.max_circuits)
+        elif limits.queued and self.caller.promised is Floats:
+            stage = only_stage(request, limits)  # Each stage waits twice.
+        else:
+            stage = trial_stage(request, limits)
+            if limits.queued:
+                _log.warning(_CEILING, f"{most:,}")
+        while True:
+            try:
+                return self.rounds(stage)
+            except TooFewCircuits:
+                if stage.is_last or self.log.contents.stage:
+                    raise
+                stage = only_stage(request, limits)
+            except TooFewShots:
+                shots = stage.shots or most
+                if shots >= most or self.log.contents.stage:
+                    raise
+                stage = stage._replace(shots=min(2 * shots, most))
 
 
 def _caller_for(executor: ExecutorLike, request: Request) -> Caller:

@@ -17,11 +17,10 @@ from .circuits.observables import refuse_list
 from .data.alerts import warn
 from .data.estimates import Expectation
 from .execution.calling import Caller, ExecutorLike
-from .execution.results import AnyResults
 from .inference.summary import mean_purities, measured_total
 from .mitigation import measure
-from .planning.precision import Errors
 from .planning.request import (
+    DEFAULTS,
     Measuring,
     ObservableLike,
     PurityChoice,
@@ -30,16 +29,6 @@ from .planning.request import (
     check_options,
     make_request,
     measuring_options,
-)
-
-DEFAULTS = Measuring(
-    purity="auto",
-    twirl=True,
-    readout="auto",
-    shots=None,
-    precision=None,
-    max_circuits=None,
-    seed=None,
 )
 
 
@@ -100,9 +89,7 @@ class PurityExecutor(Executor):
         options.update({"seed": self._rng, "shots": shots or options["shots"]})
         request = make_request(circuit, observable, **options)
         refuse_list(request.observable, "A PurityExecutor")
-        with measure(
-            request, self._inner, errors=_value_errors, resumable=False
-        ) as measured:
+        with measure(request, self._inner, resumable=False) as measured:
             cones = measured.by_cone()
         for warning in measured.experiment.warnings:
             warn(warning)
@@ -113,12 +100,6 @@ class PurityExecutor(Executor):
         result.purity = float(purities[0])
         result.purity_stderr = float(errors[0])
         return result
-
-
-def _value_errors(measured: AnyResults) -> list[Errors]:
-    """Returns the error of the value, all of which is from sampling."""
-    _, error = measured_total(measured.by_cone(), 0)
-    return [Errors(error, error)]
 
 
 def unwrap_executor(

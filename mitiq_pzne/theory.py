@@ -63,9 +63,8 @@ def failure_probability(error: float, spread: float) -> float:
     if spread == 0:
         return 1.0 if error == 0 else 0.0
     gauss = -((error / spread) ** 2) / 2
-    return min(
-        1.0, sum(exp(min(0.0, gauss + sign * error / 2)) for sign in (1, -1))
-    )
+    terms = (exp(min(0.0, gauss + sign * error / 2)) for sign in (1, -1))
+    return min(1.0, sum(terms))
 
 
 def tolerated_error(spread: float, failure: float) -> float:

@@ -244,9 +244,8 @@ class EstimatorDevice(PrimitiveDevice[float]):
         self._draws = []
         yield from super().stream(circuits, shots, job_records)
         draws = self._draws
-        if not self._has_warned and any(
-            draw in draws[:i] for i, draw in enumerate(draws)
-        ):
+        repeats = (draw in draws[:i] for i, draw in enumerate(draws))
+        if not self._has_warned and any(repeats):
             self._has_warned = True
             warn(_ONE_SEED)
 

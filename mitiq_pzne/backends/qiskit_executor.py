@@ -10,9 +10,8 @@ in ``qiskit_jobs``.
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..data.common import MAX_SHOTS_EACH, check_count
+from ..data.common import MAX_SHOTS_EACH, Bits, check_count
 from ..data.limits import IBM_DEFAULT_SHOTS, IBM_DEFAULT_TOTAL, Limits
 from ..data.samples import Samples
 from ..execution.device import Device
@@ -21,12 +20,8 @@ from .qiskit_options import Twirling, own_shots, shots_run
 from .qiskit_target import measured_bits
 
 if TYPE_CHECKING:
-    from qiskit.circuit import Clbit, QuantumCircuit
-    from qiskit.primitives import (
-        BasePrimitiveJob,
-        BaseSamplerV2,
-        SamplerPubResult,
-    )
+    from qiskit import QuantumCircuit
+    from qiskit.primitives import BasePrimitiveJob, BaseSamplerV2, PubResult
     from qiskit.providers import BackendV2
 
 
@@ -66,9 +61,8 @@ class QiskitExecutor(PrimitiveDevice[Samples], Device):
                 " SamplerV2(backend) here, or pass the Estimator itself as the"
                 " executor."
             )
-        if not callable(getattr(sampler, "run", None)) or hasattr(
-            sampler, "target"
-        ):
+        is_backend = hasattr(sampler, "target")
+        if is_backend or not callable(getattr(sampler, "run", None)):
             raise TypeError(
                 f"`sampler` must be a SamplerV2, not {type(sampler).__name__}."
             )
@@ -109,23 +103,15 @@ class QiskitExecutor(PrimitiveDevice[Samples], Device):
 
     def _read(
         self,
-        result: "SamplerPubResult",
+        result: "PubResult",
         circuit: "QuantumCircuit",
         load: Load,
         job: "BasePrimitiveJob",
     ) -> Samples:
-        return _samples(result, circuit)
-
-
-def _samples(result: "SamplerPubResult", circuit: "QuantumCircuit") -> Samples:
-    """Joins the bits of all registers, in the circuit's order of bits."""
-    columns: dict[Clbit, NDArray[np.uint8]] = {}
-    for register in circuit.cregs:
-        bits = np.unpackbits(result.data[register.name].array, axis=-1)[
-            :, ::-1
-        ]
-        columns.update(zip(register, bits.T))
-    return measured_bits(
-        circuit,
-        Samples.from_bits(np.transpose([columns[b] for b in circuit.clbits])),
-    )
+        # All registers are joined, in the circuit's order of bits.
+        columns: dict[object, Bits] = {}
+        for register in circuit.cregs:
+            bits = np.unpackbits(result.data[register.name].array, axis=-1)
+            columns.update(zip(register, bits.T[::-1]))
+        rows = np.transpose([columns[bit] for bit in circuit.clbits])
+        return measured_bits(circuit, Samples.from_bits(rows))

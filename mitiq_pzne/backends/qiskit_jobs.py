@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from ..data.common import Record
 from ..data.limits import IBM_SHOTS_A_JOB, Cost
-from ..execution.device import BaseDevice, JobRecords
+from ..execution.device import BaseDevice, JobRecords, is_unsent
 from .qiskit_options import changed_options
 from .qiskit_target import Lowering, check_fits
 
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from qiskit_ibm_runtime import QiskitRuntimeService
 
 _Result = TypeVar("_Result")
+# A job, and for each position in the batch its place in that job.
+_SentJob = tuple["BasePrimitiveJob", dict[int, int]]
 
 # Notices are logged as warnings, since Python shows nothing lower unless
 # logging is set up.
@@ -89,11 +91,10 @@ def pack(loads: Mapping[int, Load], most: int | None) -> list[Sequence[int]]:
         for position, load in loads.items():
             if load.asked != asked:
                 continue
+            shots = (len(job) + 1) * load.shots + load.calibration
+            is_long = operations + load.operations > _OPERATIONS_A_JOB
             if job and (
-                len(job) == most
-                or (len(job) + 1) * load.shots + load.calibration
-                > IBM_SHOTS_A_JOB
-                or operations + load.operations > _OPERATIONS_A_JOB
+                len(job) == most or shots > IBM_SHOTS_A_JOB or is_long
             ):
                 jobs.append(job)
                 job, operations = [], 0
@@ -101,13 +102,6 @@ def pack(loads: Mapping[int, Load], most: int | None) -> list[Sequence[int]]:
             operations += load.operations
         jobs.append(job)
     return jobs
-
-
-class _SentJob(NamedTuple):
-    """A job, and for each position in the batch its place in that job."""
-
-    job: "BasePrimitiveJob"
-    places: dict[int, int]
 
 
 class PrimitiveDevice(BaseDevice[_Result]):
@@ -265,9 +259,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
         if self._service is None:
             job_records = JobRecords()  # There is nothing to find again later.
         places = {position: index for index, position in enumerate(positions)}
-        job_records.put_all(
-            {position: {"job": None} for position in positions}
-        )
+        job_records.put_all({p: {"job": None} for p in positions})
         try:
             job = self._start([circuits[i] for i in positions], shots)
         except BaseException as error:
@@ -275,13 +267,11 @@ class PrimitiveDevice(BaseDevice[_Result]):
                 job_records.put_all({p: {"state": "void"} for p in positions})
             raise
         if self._service is not None:
+            name = job.job_id()
             job_records.put_all(
-                {
-                    p: {"job": job.job_id(), "index": i}
-                    for p, i in places.items()
-                }
+                {p: {"job": name, "index": i} for p, i in places.items()}
             )
-        return _SentJob(job, places)
+        return job, places
 
     def _reattach(
         self, count: int, job_records: JobRecords
@@ -298,7 +288,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
         by_job: dict[str | None, dict[int, int]] = {}
         for position in range(count):
             note = job_records.get(position)
-            if note is None or note.get("state") == "void":
+            if note is None or is_unsent(note):
                 unsent.append(position)
             else:
                 places = by_job.setdefault(note["job"], {})
@@ -310,7 +300,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
                 failures.append(error)
                 continue
             if not isinstance(found, str):
-                sent.append(_SentJob(found, places))
+                sent.append((found, places))
             elif self._resubmit:
                 unsent += places
             else:

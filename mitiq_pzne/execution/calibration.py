@@ -7,7 +7,6 @@
 """
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,23 +29,11 @@ _WAY_OUT = (
 )
 
 
-class QubitReadout(NamedTuple):
-    """One qubit's readout calibration.
-
-    Attributes:
-        fidelities: The chances F0 and F1 of reading 0 and 1 correctly.
-        errors: Their standard errors.
-    """
-
-    fidelities: Array
-    errors: Array
-
-
 def calibrate(
     runs: Iterable[tuple[Task, Samples]],
     blocks: Sequence[Block],
     routing: Routing,
-) -> tuple[dict[int, QubitReadout], list[str]]:
+) -> tuple[dict[int, Array], list[str]]:
     """Pools the readout tasks of all blocks.
 
     Args:
@@ -55,7 +42,9 @@ def calibrate(
         routing: Whether the executor may have moved circuits to other qubits.
 
     Returns:
-        The calibration of each qubit, and notes on how far it can be trusted.
+        For each qubit a 2 × 2 array, whose rows are the chances F0 and F1 of
+        reading 0 and 1 correctly, and their standard errors. Then notes on how
+        far those can be trusted.
     """
     # By qubit, then by the bit prepared: the shots read rightly, and all.
     tallies: dict[int, Array] = {}
@@ -67,7 +56,7 @@ def calibrate(
             tally = tallies.setdefault(qubit, np.zeros((2, 2)))
             tally[int(bit)] += right, samples.shots
     found = {q: _from_tally(q, tally) for q, tally in tallies.items()}
-    is_perfect = all((q.fidelities == 1).all() for q in found.values())
+    is_perfect = all((f == 1).all() for f, _ in found.values())
     if routing == Routing.NEVER or is_perfect:
         return found, []
     allowance = "The interval does not allow for that. "
@@ -79,7 +68,7 @@ def calibrate(
     return found, [_IF_ROUTED + allowance + _WAY_OUT]
 
 
-def _from_tally(qubit: int, tally: Array) -> QubitReadout:
+def _from_tally(qubit: int, tally: Array) -> Array:
     """Estimates a qubit's fidelities, or refuses one that reads at random.
 
     Args:
@@ -99,12 +88,10 @@ def _from_tally(qubit: int, tally: Array) -> QubitReadout:
         )
     # Half a count each way, so that a perfect tally still has an error.
     smoothed = (right + 0.5) / (total + 1)
-    return QubitReadout(fidelities, np.sqrt(smoothed * (1 - smoothed) / total))
+    return np.array([fidelities, np.sqrt(smoothed * (1 - smoothed) / total)])
 
 
-def _allow_for_moves(
-    found: dict[int, QubitReadout],
-) -> dict[int, QubitReadout]:
+def _allow_for_moves(found: dict[int, Array]) -> dict[int, Array]:
     """Adds to each qubit's error its distance from the other qubits.
 
     The run may have been read on any of them.
@@ -116,4 +103,4 @@ def _allow_for_moves(
     offsets = fidelities - fidelities.mean(axis=0)
     squared_distances = (offsets**2 + spread) * count / (count - 1)
     widened = np.sqrt(errors**2 + squared_distances)
-    return dict(zip(found, map(QubitReadout, fidelities, widened)))
+    return dict(zip(found, np.stack([fidelities, widened], axis=1)))

@@ -106,11 +106,11 @@ class Counts(Results[Samples]):
         """Returns the readout error of some qubits, calibrated or as given."""
         given = self.experiment.fidelities or {}
         width = self.experiment.indexing.width
+        # A replica with no fidelities of its own takes its original's.
+        known = [given.get(q, given.get(q % width, _PERFECT)) for q in qubits]
         rows = [
-            self._calibration.get(q)
-            # A replica with no fidelities of its own takes its original's.
-            or (given.get(q, given.get(q % width, _PERFECT)), (0.0, 0.0))
-            for q in qubits
+            self._calibration.get(qubit, (fidelities, (0.0, 0.0)))
+            for qubit, fidelities in zip(qubits, known)
         ]
         return Readout(qubits, *np.array(rows).transpose(1, 0, 2))
 

@@ -29,8 +29,8 @@ class JobRecords:
     """Where the circuits of one batch are in a queue, by their position.
 
     A record is a small JSON object, such as a job's id. With a journal it is
-    on disk when ``put`` returns, and the resumed run finds it with ``get``. A
-    record whose "state" is "void" is of a task that must be sent again.
+    on disk when ``put_all`` returns, and the resumed run finds it with
+    ``get``. One whose "state" is "void" is of a task that must be sent again.
 
     Args:
         records: Those of an earlier run.
@@ -48,15 +48,16 @@ class JobRecords:
         """Returns the latest record of a circuit, if it has one."""
         return self._records.get(position)
 
-    def put(self, position: int, record: Record) -> None:
-        """Replaces the record of a circuit."""
-        self.put_all({position: record})
-
     def put_all(self, records: dict[int, Record]) -> None:
         """Replaces the records of several circuits at once, as for one job."""
         self._records.update(records)
         if self._save is not None:
             self._save(records)
+
+
+def is_unsent(record: Record | None) -> bool:
+    """Tells from a circuit's job record whether it has still to be sent."""
+    return record is None or record.get("state") == "void"
 
 
 class BaseDevice(ABC, Generic[_Result]):

@@ -8,12 +8,11 @@ The loop in ``mitigation.py`` opens a ``Journal``, and the runner adds to it.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import starmap
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 from ..circuits.identity import content_digest
@@ -24,8 +23,16 @@ from ..planning.precision import Stage
 from ..planning.request import Request
 from . import old_formats, storage
 from .calling import Caller
+from .device import is_unsent
 from .identity import changed_arguments, changed_options, run_identity
-from .records import Contents, Header, decode, encode, rejected_body
+from .records import (
+    Contents,
+    Header,
+    decode,
+    encode,
+    rejected_body,
+    with_warnings,
+)
 
 PathLike = str | os.PathLike[str]
 
@@ -47,7 +54,10 @@ class Journal:
 
     Attributes:
         contents: What has been planned and measured so far.
+        builder: What builds its circuits, once the loop has made one.
     """
+
+    builder: Builder
 
     def __init__(
         self,
@@ -61,7 +71,6 @@ class Journal:
         self._request, self._caller = request, caller
         self._factory, self._resumable = factory, resumable
         self._file: storage.JournalFile | None = None
-        self._builder: Builder | None = None
         self._rejected: list[tuple[int, Record]] = []
         # A file is written to only once it is known to be this call's own.
         self._in_folder = self._is_own = self._results_at_fault = False
@@ -113,7 +122,7 @@ class Journal:
             return False
         saved, records = contents.header.identity, contents.job_records
         return (
-            all(record.get("state") == "void" for record in records.values())
+            all(map(is_unsent, records.values()))
             and set(changed_arguments(saved, self._identity)) <= {"seed"}
             and bool(changed_options(saved, self._identity))
         )
@@ -144,11 +153,11 @@ class Journal:
             old_formats.warn_of_ambiguity(self._request, request)
         return request
 
-    def check_scaling(self, builder: Builder) -> None:
-        """Refuses a file whose circuits were folded in another way."""
+    def resume_with(self, builder: Builder) -> None:
+        """Takes a builder, unless the file's folds differ from its own."""
         if builder.fingerprint() != self.contents.scaling:
             self._refuse(["scale_noise"])
-        self._is_own = True
+        self.builder, self._is_own = builder, True
 
     def _refuse(self, differing: list[str]) -> None:
         """Raises if anything is named as differing from the file."""
@@ -162,7 +171,7 @@ class Journal:
             )
 
     def set_experiment(
-        self, builder: Builder, experiment: Experiment, stage: Stage | None
+        self, experiment: Experiment, stage: Stage | None
     ) -> None:
         """Records the tasks of a stage's rounds so far, before they run."""
         contents, file = self.contents, self._file
@@ -176,18 +185,26 @@ class Journal:
                 " its raw results, and run again with another path."
             )
         is_new = contents.header is None
-        contents.experiment = experiment
-        self._builder, self._is_own = builder, True
+        contents.experiment, self._is_own = experiment, True
         if file is not None:
             if faults := contents.match_results(str(file.path)):
                 raise faults[0]
-            header = self._describe(builder)
+            header = self._describe()
             headers = [header.record()] if is_new else []
             self._write([*headers, contents.experiment_record()], sync=True)
 
-    def _describe(self, builder: Builder) -> Header:
+    def add_warnings(self, raised: Sequence[str]) -> Experiment:
+        """Keeps warnings with the experiment, and returns that."""
+        contents, before = self.contents, self.contents.experiment
+        assert before is not None
+        contents.experiment = experiment = with_warnings(before, raised)
+        if not set(raised) <= set(before.warnings):
+            self.set_experiment(experiment, contents.stage)
+        return experiment
+
+    def _describe(self) -> Header:
         """Fills in the digests that only a file needs, and gives a header."""
-        contents = self.contents
+        contents, builder = self.contents, self.builder
         contents.scaling = builder.fingerprint()
         contents.header = contents.header or Header(
             self._identity | {"seed": builder.request.seed}, self._factory
@@ -245,10 +262,7 @@ class Journal:
         return self
 
     def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
+        self, kind: object, error: BaseException | None, traceback: object
     ) -> None:
         file = self._file
         try:
@@ -285,8 +299,7 @@ class Journal:
                 " takes them back when it is resumed"
             )
         else:
-            assert self._builder is not None
-            self._describe(self._builder)
+            self._describe()
             rejected = starmap(contents.task_record, self._rejected)
             records = [*contents.records(), *rejected]
             path, is_on_disk = storage.rescue(b"".join(map(encode, records)))

@@ -160,7 +160,7 @@ class Floats(Results[float]):
     def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
         runs, width = self._runs[cone.block], len(cone.qubits)
         try:
-            data = self.experiment.estimator.estimate(runs, terms, width)
+            data = super()._estimate(cone, terms)
         except NoSignal as error:  # The first round could not show that.
             if len(cone.scales) == 1:  # With nothing to extrapolate, give up.
                 raise
@@ -204,16 +204,6 @@ class Pairs(Results[Pair]):
             )
         return value, purity
 
-    @classmethod
-    def to_record(cls, result: Pair) -> Record:
-        return {"value": result}
-
-    @classmethod
-    def from_record(
-        cls, record: Record, experiment: Experiment, task: Task
-    ) -> Pair:
-        return cls.read(record["value"], experiment, task)
-
     def __init__(
         self, experiment: Experiment, results: Sequence[Pair]
     ) -> None:
@@ -222,10 +212,6 @@ class Pairs(Results[Pair]):
             "The executor's second number was read as the purity. It is that"
             " of one circuit, so nothing was twirled."
         )
-
-    def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
-        runs, width = self._runs[cone.block], len(cone.qubits)
-        return self.experiment.estimator.estimate(runs, terms, width)
 
     def purity_warning(self, cone: ConeData, span: PurityRange) -> str | None:
         if (reason := _why_not_purities(cone, span)) is None:

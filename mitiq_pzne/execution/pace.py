@@ -15,8 +15,8 @@ from typing import Literal
 
 from tqdm import tqdm
 
+from ..planning.builder import Builder
 from ..planning.experiment import Experiment
-from ..planning.request import Request
 
 Progress = bool | Literal["auto"] | None
 
@@ -96,23 +96,20 @@ class Pace:
         is_ending = self._is_final and each * left < _LAST_SECONDS
         if total <= _LONG_SECONDS or is_ending:
             return
-        advice = ""
-        if remedies and not self._forecasts:
-            advice = f" To shorten it: {'; or '.join(remedies)}."
+        ways = "; or ".join(remedies)
+        advice = "" if self._forecasts else f" To shorten it: {ways}."
         self._forecasts.add(self._is_final)
         _log.warning(
             "pZNE: a circuit takes %.2g s, so %s.%s", each, outlook, advice
         )
 
 
-def remedies(
-    request: Request, experiment: Experiment, is_batched: bool, has_pool: bool
-) -> list[str]:
+def remedies(builder: Builder, is_batched: bool, has_pool: bool) -> list[str]:
     """Lists the options that would shorten a run, the best first."""
-    found = ["cap the circuits with `max_circuits`"]
+    request, found = builder.request, ["cap the circuits with `max_circuits`"]
     if request.repeats > 1:
         found.append("lower `num_to_average`")
-    if experiment.estimator.reads == "matrix" and request.twirl:
+    if builder.experiment.estimator.reads == "matrix" and request.twirl:
         found.append("pass `twirl=False`, if the noise is not coherent")
     if request.shots:
         found.append("lower `shots`")

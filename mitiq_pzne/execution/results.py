@@ -85,16 +85,16 @@ class Results(ABC, Generic[_Result]):
         """
 
     @classmethod
-    @abstractmethod
     def to_record(cls, result: _Result) -> Record:
         """Returns the JSON fields that hold a result in a journal."""
+        return {"value": result}
 
     @classmethod
-    @abstractmethod
     def from_record(
         cls, record: Record, experiment: Experiment, task: Task
     ) -> _Result:
         """Reads what ``to_record`` wrote, with the checks of ``read``."""
+        return cls.read(record["value"], experiment, task)
 
     @classmethod
     def stand_in(cls, outcome: object) -> _Result | None:
@@ -109,7 +109,6 @@ class Results(ABC, Generic[_Result]):
         """
         return None
 
-    @abstractmethod
     def _estimate(self, cone: Cone, terms: Sequence[Term]) -> Estimates:
         """Hands one light cone's results to the estimator.
 
@@ -117,6 +116,8 @@ class Results(ABC, Generic[_Result]):
             cone: The light cone.
             terms: The terms to estimate, numbered by the cone's own qubits.
         """
+        runs, width = self._runs[cone.block], len(cone.qubits)
+        return self.experiment.estimator.estimate(runs, terms, width)
 
     @property
     def shots(self) -> int:

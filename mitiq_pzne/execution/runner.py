@@ -8,7 +8,7 @@ are known here by their index in the experiment.
 """
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     Executor,
@@ -26,7 +26,7 @@ from ..data.samples import Samples
 from ..planning.builder import Builder
 from ..planning.experiment import Experiment
 from .calling import Caller
-from .device import AnyDevice, JobRecords
+from .device import AnyDevice, JobRecords, is_unsent
 from .journal import Journal
 from .kinds import kind_for, read_result
 from .pace import Pace, Progress, remedies
@@ -78,6 +78,10 @@ class Runner:
             )
         self._caller, self._journal = caller, journal
         self._pool, self._pace = pool, Pace(progress)
+        # Not every pool says how many workers it has.
+        guess = _WORKERS_A_CORE * (os.cpu_count() or 1)
+        workers = (getattr(pool, "_max_workers", None) or guess) if pool else 1
+        self._calls_at_once = _CALLS_PER_WORKER * workers
         self._wasted: dict[int, int] = {}  # shots, by task
 
     def keep_first(self, experiment: Experiment, raw: object) -> None:
@@ -93,9 +97,8 @@ class Runner:
         if not todo:
             return
         self._builder, self._experiment = builder, experiment
-        is_batched, has_pool = self._caller.looks_batched, bool(self._pool)
         self._remedies = remedies(
-            builder.request, experiment, is_batched, has_pool
+            builder, self._caller.looks_batched, bool(self._pool)
         )
         with self._pace.round(experiment, len(todo)):
             if (device := self._caller.device) is not None:
@@ -111,18 +114,19 @@ class Runner:
             elif device is not None:
                 self._stream(todo)
             else:
-                for batch in self._batches(todo):
-                    self._receive(
-                        batch, partial(self._caller, *self._arguments(batch))
-                    )
+                self._run_in_turn(self._batches(todo))
+
+    def _run_in_turn(self, batches: Iterable[list[int]]) -> None:
+        """Calls the executor on each batch, in this thread."""
+        for batch in batches:
+            call = partial(self._caller, *self._arguments(batch))
+            self._receive(batch, call)
 
     def _forecast(self) -> None:
         """Lets the pace forecast the run, unless a queue hides it."""
-        if self._is_queued:
-            return
-        # A pool shows its pace only once all its workers have answered.
-        workers = _workers(self._pool) if self._pool else 1
-        self._pace.forecast(_CALLS_PER_WORKER * workers, self._remedies)
+        if not self._is_queued:
+            # A pool shows its pace only once all its workers have answered.
+            self._pace.forecast(self._calls_at_once, self._remedies)
 
     def _receive(
         self, batch: list[int], call: Callable[[], Sequence[object]]
@@ -140,10 +144,7 @@ class Runner:
                 raws = [error]
             elif can_go_on and not is_capped:
                 # Only a call for each circuit shows which of them failed.
-                for index in batch:
-                    alone = partial(self._caller, *self._arguments([index]))
-                    self._receive([index], alone)
-                return
+                return self._run_in_turn([index] for index in batch)
             else:
                 self._explain(error, batch)
                 raise
@@ -211,21 +212,14 @@ class Runner:
 
     def _prepare(self, device: AnyDevice, todo: list[int]) -> None:
         """Shows the device one circuit of each shape before any is sent."""
-        tasks, job_records = (
-            self._experiment.tasks,
-            self._journal.contents.job_records,
-        )
+        tasks = self._experiment.tasks
         shapes = {
             (tasks[i].role, tasks[i].scale, tasks[i].block): i for i in todo
         }
         for index in shapes.values():
             device.check(self._builder.circuit(self._experiment, index))
-        unsent = [
-            i
-            for i in todo
-            if i not in job_records or job_records[i].get("state") == "void"
-        ]
-        device.announce(len(unsent))
+        records = self._journal.contents.job_records
+        device.announce(sum(is_unsent(records.get(i)) for i in todo))
 
     def _batches(self, todo: list[int]) -> Iterator[list[int]]:
         """Groups tasks with equal shots, keeping the scales interleaved."""
@@ -275,7 +269,6 @@ class Runner:
 
     def _spread(self, todo: list[int], pool: Executor) -> None:
         """Runs tasks on a pool, with only a few calls waiting at a time."""
-        workers = _workers(pool)
         pending: _Pending = {}
 
         def collect() -> None:
@@ -289,7 +282,7 @@ class Runner:
                     self._caller, *self._arguments(batch), batch[0]
                 )
                 pending[call] = batch
-                if len(pending) >= _CALLS_PER_WORKER * workers:
+                if len(pending) >= self._calls_at_once:
                     collect()
             while pending:
                 collect()
@@ -342,9 +335,3 @@ class Runner:
         ):
             self._wasted[index] = result.shots - asked
         return None
-
-
-def _workers(pool: Executor) -> int:
-    """Returns a pool's number of workers, or a guess if it does not say."""
-    guess = _WORKERS_A_CORE * (os.cpu_count() or 1)
-    return getattr(pool, "_max_workers", None) or guess

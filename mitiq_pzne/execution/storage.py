@@ -109,7 +109,7 @@ class JournalFile:
             self._file.truncate(self._end)
         self._file.seek(0)
         overflow = _overflow_path(self.path, self._file.readall())
-        is_on_disk = _store(overflow, bytes(self.unwritten))
+        is_on_disk = _store(overflow, bytes(self.unwritten), overflow)
         if overflow != self._overflow:
             _discard(self._overflow)
         return overflow if is_on_disk else None
@@ -133,12 +133,7 @@ def rescue(data: bytes) -> tuple[Path, bool]:
         works only in this process.
     """
     path = _temporary_folder() / f"pzne-{secrets.token_hex(_NAME_BYTES)}.jsonl"
-    try:
-        write_whole(path, data, private=True)
-    except OSError:
-        _in_memory[_overflow_path(path, b"")] = data
-        return path, False
-    return path, True
+    return path, _store(path, data, _overflow_path(path, b""))
 
 
 def write_whole(path: Path, data: bytes, private: bool = False) -> None:
@@ -184,10 +179,10 @@ def _read_overflow(overflow: Path) -> bytes:
     return overflow.read_bytes() if overflow.exists() else b""
 
 
-def _store(overflow: Path, lines: bytes) -> bool:
-    """Keeps an overflow, and tells whether a disk took it."""
+def _store(path: Path, lines: bytes, overflow: Path) -> bool:
+    """Tells whether a disk took lines. If not, memory has them as overflow."""
     try:
-        write_whole(overflow, lines, private=True)
+        write_whole(path, lines, private=True)
     except OSError:
         _in_memory[overflow] = lines
         return False

@@ -305,6 +305,17 @@ class Planning(Measuring, total=False):
     light_cone: LightConeChoice
 
 
+DEFAULTS = Measuring(
+    purity="auto",
+    twirl=True,
+    readout="auto",
+    shots=None,
+    precision=None,
+    max_circuits=None,
+    seed=None,
+)
+
+
 def measuring_options(arguments: Mapping[str, object]) -> Measuring:
     """Picks the options that say how to measure from a call's arguments."""
     return cast(

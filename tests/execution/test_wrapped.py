@@ -29,7 +29,7 @@ class Queue(CirqExecutor):
     def stream(self, circuits, shots, job_records):
         self.batches.append(list(shots))
         self.found.append(job_records.get(0))
-        job_records.put(0, {"job": "first"})
+        job_records.put_all({0: {"job": "first"}})
         if self.fails:
             raise ConnectionError
         return super().stream(circuits, shots, job_records)
