@@ -25,7 +25,10 @@ ALLOWED_PRIVATE = (
 )
 # These need an optional package, so each loads only when a circuit or an
 # executor calls for it.
-ALLOWED_LATE = {"qiskit_composites", "qiskit_estimator", "qiskit_frontend"}
+ALLOWED_LATE = {
+    f"qiskit_{name}"
+    for name in ("composites", "estimator", "frontend", "names")
+}
 LOADED = """
 import sys
 sys.path.insert(0, sys.argv[1])

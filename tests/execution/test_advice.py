@@ -17,7 +17,6 @@ from support import (
     ROOT,
     entangled,
     expected_counts,
-    never,
     no_shot_noise,
 )
 
@@ -70,28 +69,36 @@ def expected():
 
 
 @pytest.mark.parametrize(
-    "shots, start, which, calls",
+    "kind, start, which, calls",
     [
-        (3000, '{"design"', 0, 1),  # one call shows what the executor returns
-        (3000, '{"task"', 5, 1),
-        (50_000, '{"design"', 0, 0),
-        (50_000, '{"design"', 1, 0),
+        ("counts", '{"design"', 0, 1),  # One call shows the kind of result.
+        ("counts", '{"task"', 5, 1),
+        ("float", '{"design"', 0, 0),  # A float has two rounds.
+        ("float", '{"design"', 1, 0),
     ],
 )
 def test_deleting_a_damaged_line_loses_no_other(
-    shots, start, which, calls, path
+    kind, start, which, calls, path
 ):
-    whole = run(expected_counts, path, shots=shots, seed=None)
+    paid = Paid()
+
+    def call():
+        if kind == "counts":
+            return run(paid, path, seed=None)
+        return run_pzne(
+            entangled(), lambda c: paid(c, 10**6).get("00", 0), journal=path
+        )
+
+    whole, before = call(), paid.calls
     lines = path.read_text().splitlines(keepends=True)
     at = [i for i, line in enumerate(lines) if line.startswith(start)][which]
     lines[at] = lines[at][:20] + "\n"
     path.write_text("".join(lines))
     with pytest.raises(ValueError, match=f"Line {at + 1} .*Delete that line"):
-        run(never, path, shots=shots, seed=None)
+        call()
     path.write_text("".join(lines[:at] + lines[at + 1 :]))
-    paid = Paid()
-    assert run(paid, path, shots=shots, seed=None) == whole
-    assert paid.calls == calls and load_journal(path) == whole
+    assert call() == whole == load_journal(path)
+    assert paid.calls == before + calls
 
 
 @pytest.mark.parametrize(

@@ -166,7 +166,8 @@ def test_shot_noise_on_one_qubit():
 def test_shots_are_a_total_for_floats_too():
     executor = float_executor(TWO_QUBIT["pauli"], depolarizing(0.02))
     result = run_pzne(entangled(), executor, shots=500_000, seed=0)
-    assert 490_000 < sum(executor.spent) == result.shots <= 500_000
+    # Up to 4% is kept for a test of linearity, which this run does not need.
+    assert 480_000 < sum(executor.spent) == result.shots <= 500_000
     assert_covers(result, ideal(entangled(), cirq.Z(A) * cirq.Z(B)), 0.012)
 
 
@@ -280,7 +281,7 @@ def test_values_that_are_no_expectation_are_refused():
     circuit = cirq.Circuit([cirq.ry(0.1).on(A)] * 6)
     with pytest.warns(PZNEWarning, match="could not be measured"):
         assert execute_with_pzne(circuit, lambda c: 0.5) == pytest.approx(0.5)
-    with pytest.raises(ValueError, match=r"circuit 0.*NaN"):
+    with pytest.raises(ValueError, match=r"value at scale 1.*NaN"):
         execute_with_pzne(circuit, lambda c: np.nan)
 
 

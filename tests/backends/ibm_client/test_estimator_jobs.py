@@ -114,7 +114,11 @@ def test_the_stated_total_is_what_ibms_client_runs(options, shots, caplog):
     assert rounds == estimator.shots and len(rounds) == 2
     assert result.shots == sum(rounds) <= most
     if "default_shots" not in options:
-        assert 0.8 * most < result.shots and most == (shots or 100_000)
+        assert most == (shots or 100_000)
+        # Fixed twirling gives a circuit 400 shots in each basis, and no more.
+        can_spend = 800 * len(estimator.circuits)
+        is_fixed = options.get("twirling") == FIXED
+        assert result.shots > (can_spend if is_fixed else 0.8 * most)
 
 
 @pytest.mark.parametrize("width", [1, 2], ids=["state's purity", "echo"])
