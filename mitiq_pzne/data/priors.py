@@ -44,7 +44,8 @@ class Priors:
         deviation_ratio: That between neighbouring sizes (``priors``).
         large_deviation_chance: That of the largest size. The other two are
             equally likely (``accuracy``).
-        path_weight: S, the size of the paths that cancel (``floats``).
+        path_weight: S, the size of the paths that cancel, on four qubits or
+            more (``floats``).
         shift: h, as a share of the term's range (``coverage``).
         unknown_asymptote: h for numbers of unknown asymptote, as a share of
             their size (``coverage``).

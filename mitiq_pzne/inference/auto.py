@@ -178,11 +178,15 @@ def _terms(data: Estimates, decay: Decay, size: float, bound: float) -> Terms:
         row = data.shared["constant"].copy()
         row[: data.values.size] *= 1 - decay.mean.ravel()
         data = replace(data, shared=data.shared | {"constant": row})
+    # On few qubits many paths reach the state: even a random state has a
+    # mean ⟨P⟩² of 1/(2ⁿ + 1).
+    scrambled = special.expit(-np.log(2) * data.width) if data.width else 0
     return Terms(
         data.values / bound,
         data.value_covariance / bound**2,
         data.cross_covariance / bound,
         np.full(len(data.values), shift * size / bound),
+        np.full(len(data.values), max(PRIORS.path_weight, scrambled**0.5)),
     )
 
 

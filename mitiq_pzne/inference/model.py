@@ -50,12 +50,14 @@ class Terms(NamedTuple):
             same shots, as terms × scales × purities.
         shift: For each term, how far noise may move the value that it decays
             to, for τ = 1.
+        path_weight: For each term, the size S of its paths that cancel.
     """
 
     values: Array
     covariance: Array
     cross: Array
     shift: Array
+    path_weight: Array
 
 
 class Posterior(NamedTuple):
@@ -167,7 +169,7 @@ def _covariance(
 
     # Relaxation moves the value that a term decays to.
     shift = terms.shift[:, None] * (1 - decay.mean)
-    additive = PRIORS.path_weight**2 * decay.paths
+    additive = terms.path_weight[:, None, None] ** 2 * decay.paths
     additive = additive + shift[:, :, None] * shift[:, None, :]
     constant = terms.covariance[:, None] + tau2 * additive[:, None]
     constant += ROUNDING**2 * np.eye(len(scales))

@@ -11,6 +11,7 @@ from mitiq_pzne.data.estimates import Decay
 from mitiq_pzne.data.priors import PRIORS
 from mitiq_pzne.inference.model import Terms, posterior
 
+S = np.array([0.3])
 SCALES = np.array([1.0, 3.0, 5.0])
 
 
@@ -23,7 +24,7 @@ def one_term(seed):
     none = np.zeros((1, 3, 3))
     error = 1e-4 * np.outer(mean, mean)
     return (
-        Terms(values[None], 1e-4 * np.eye(3)[None], none, np.array([0.03])),
+        Terms(values[None], 1e-4 * np.eye(3)[None], none, np.array([0.03]), S),
         Decay(mean[None], np.cov(shares.T)[None], error[None], none),
     )
 
@@ -50,7 +51,7 @@ def stated_density(terms, decay, a):
     for chance, power, added in [(usual, -1, 0), (usual, 0, 0), *rare]:
         tau = PRIORS.deviation * PRIORS.deviation_ratio**power
         covariance = (
-            tau**2 * ((b**2 + PRIORS.path_weight**2) * paths + shift)
+            tau**2 * ((b**2 + S[0] ** 2) * paths + shift)
             + added
             + terms.covariance[0]
             - b * (cross + cross.T)
@@ -88,7 +89,7 @@ def test_a_value_at_its_bound_has_a_truncated_normal_posterior(side, past):
     values = np.full((1, 3), side * (1 + past))
     found = posterior(
         SCALES,
-        Terms(values, 3 * error**2 * np.eye(3)[None], none, np.zeros(1)),
+        Terms(values, 3 * error**2 * np.eye(3)[None], none, np.zeros(1), S),
         Decay(np.ones((1, 3)), none, none, none),
     )
     exact = stats.truncnorm(-np.inf, -past / error, past, error)
