@@ -4,7 +4,7 @@
 """Compares the default with Mitiq's factories, on many circuits and noises."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
 
 import cirq
 import numpy as np
@@ -19,20 +19,6 @@ from .comparison import compare_with_zne
 from .report import Report, Rows, run_jobs
 from .scoring import mean_gain, rows_of, summarize
 from .suites import SUITES
-
-
-class Job(NamedTuple):
-    """The runs of one circuit under one kind of noise."""
-
-    suite: str
-    noise: str
-    circuit: str
-    width: int
-    shots: int
-    repeats: int
-    purity: PurityChoice
-    tasks: int | None
-    seed: tuple[int, int]
 
 
 class _Metered(Device):
@@ -87,14 +73,14 @@ def run(
     suite = SUITES[qubits]
     repeats = 1 if quick else repeats or suite.repeats
     by_width = sorted(enumerate(suite.cases), key=lambda pair: pair[1][1])
+    # A case keeps its seed, whichever others run.
     jobs = [
-        Job(qubits, kind, *case, shots, repeats, purity, tasks, (seed, number))
+        (kind, *case, (seed, row * len(by_width) + column))
         for row, kind in enumerate(suite.kinds)
         if not noise or kind in GROUPS[noise]
         for column, case in by_width[: 1 if quick else cases]
-        # A case keeps its seed, whichever others run.
-        for number in [row * len(by_width) + column]
     ]
+    score = partial(_score, qubits, tasks, shots, repeats, purity)
     rows = [row for found in run_jobs(score, jobs, workers) for row in found]
     variant = f"{purity}{tasks}" if tasks else purity
     report.csv(rows, f"-{qubits}-{variant}-{shots}")
@@ -111,19 +97,27 @@ def run(
     report.table(f"{title}, as geometric means over circuits", lines)
 
 
-def score(job: Job) -> Rows:
-    """Runs one case by every method, and returns a row for each."""
-    rng = np.random.default_rng(job.seed)
-    setting = SUITES[job.suite].make(job.noise, job.circuit, job.width, rng)
+def _score(
+    qubits: str,
+    tasks: int | None,
+    shots: int,
+    repeats: int,
+    purity: PurityChoice,
+    job: tuple[str, str, int, tuple[int, int]],
+) -> Rows:
+    """Runs one circuit under one noise, and gives a row for each method."""
+    noise, name, width, seed = job
+    rng = np.random.default_rng(seed)
+    circuit, device, observable, ideal = SUITES[qubits].make(*job[:3], rng)
     found = compare_with_zne(
-        setting.circuit,
-        _Metered(setting.device, job.tasks) if job.tasks else setting.device,
-        setting.observable,
-        shots=job.shots,
-        repeats=job.repeats,
-        ideal=setting.ideal,
+        circuit,
+        _Metered(device, tasks) if tasks else device,
+        observable,
+        shots=shots,
+        repeats=repeats,
+        ideal=ideal,
         seed=draw_seed(rng),
-        purity=job.purity,
+        purity=purity,
     )
-    case = {"noise": job.noise, "circuit": job.circuit, "qubits": job.width}
-    return rows_of(found, case | {"shots": job.shots})
+    case = {"noise": noise, "circuit": name, "qubits": width, "shots": shots}
+    return rows_of(found, case)

@@ -27,7 +27,7 @@ from mitiq.zne.scaling import fold_gates_at_random
 from tabulate import tabulate
 
 from ..circuits.frontend import ScaleNoise, gates
-from ..data.common import Array, check_count, draw_seed
+from ..data.common import Array, Record, check_count, draw_seed
 from ..execution.calling import ExecutorLike
 from ..inference.summary import measured_total
 from ..mitigation import measure
@@ -152,15 +152,14 @@ def compare_with_zne(
             "A comparison needs an `observable`, and an executor that returns"
             " counts."
         )
-    request = make_request(
-        circuit,
-        observable,
-        scale_noise=scale_noise,
-        twirl=twirl,
-        readout=readout,
-        shots=shots,
-        light_cone=light_cone,
-    )
+    common: Record = {
+        "scale_noise": scale_noise,
+        "twirl": twirl,
+        "readout": readout,
+        "shots": shots,
+        "light_cone": light_cone,
+    }
+    request = make_request(circuit, observable, **common)
     paulis = request.observable
     assert paulis is not None
     ideal = ideal_value(request) if ideal is None else ideal
@@ -175,32 +174,18 @@ def compare_with_zne(
             circuits[method] = max(circuits.get(method, 0), count)
 
     for _ in range(repeats):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            result = run_pzne(
-                circuit,
-                executor,
-                observable,
-                factory=factory,
-                scale_noise=scale_noise,
-                purity=purity,
-                twirl=twirl,
-                readout=readout,
-                shots=shots,
-                seed=rng,
-                light_cone=light_cone,
-                progress=False,
-            )
-            keep({PZNE: result.value}, result.diagnostics.circuits)
-            intervals.append(result.interval)
-            # A cut has fewer noisy gates, so the baselines get it too.
-            was_cut = result.diagnostics.cone_widths != (len(request.qubits),)
-            if was_cut and light_cone == "auto":
-                request = replace(request, light_cone=True)
-            for scales in _SCALES:
-                baseline = replace(request, seed=draw_seed(rng, bits=63))
-                values, count = plain_values(baseline, executor, scales)
-                keep(mitiq_fits(scales, values, paulis.constant), count)
+        ours = common | {"factory": factory, "purity": purity, "seed": rng}
+        result = run_quietly(circuit, executor, observable, **ours)
+        keep({PZNE: result.value}, result.diagnostics.circuits)
+        intervals.append(result.interval)
+        # A cut has fewer noisy gates, so the baselines get it too.
+        was_cut = result.diagnostics.cone_widths != (len(request.qubits),)
+        if was_cut and light_cone == "auto":
+            request = replace(request, light_cone=True)
+        for scales in _SCALES:
+            baseline = replace(request, seed=draw_seed(rng, bits=63))
+            values, count = plain_values(baseline, executor, scales)
+            keep(mitiq_fits(scales, values, paulis.constant), count)
     return Comparison(
         ideal,
         MappingProxyType({m: tuple(runs) for m, runs in estimates.items()}),
@@ -217,8 +202,7 @@ def run_quietly(
     **options: Any,
 ) -> PZNEResult:
     """Calls ``run_pzne`` with no progress bar and no warnings."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         return run_pzne(
             circuit, executor, observable, progress=False, **options
         )
@@ -233,7 +217,8 @@ def plain_values(
         Its value at each scale, and how many circuits that took.
     """
     request = replace(request, scale_factors=scales, estimator=ValuesOnly())
-    with measure(request, executor, progress=False) as measured:
+    quiet = warnings.catch_warnings(action="ignore")
+    with quiet, measure(request, executor, progress=False) as measured:
         cones, constant = measured.by_cone(), measured.constant()
     circuits = measured.experiment.circuits
     totals = (measured_total(cones, scale) for scale in range(len(scales)))

@@ -13,8 +13,9 @@ from functools import cache, reduce
 import numpy as np
 
 from ..data.common import Array, Integers
-from ..data.paulis import LETTERS
+from ..data.paulis import LETTERS, Term
 from ..purity.kernels import transform
+from .channels import GROUND
 from .frames import Engine, Step
 
 # Up to this many measured qubits, it is cheaper to evolve what is measured
@@ -257,3 +258,14 @@ def _mode_paulis(
     # With I, X, Y, Z as 0 to 3, a product of Paulis is their XOR.
     products = (codes[:, None] ^ codes).astype(np.uint8)
     return codes[2 * min(qubits) : 2 * max(qubits) + 2], products
+
+
+def term_values(steps: list[Step], width: int, terms: Sequence[Term]) -> Array:
+    """Computes the mean of each Pauli term, after some steps from |0…0⟩."""
+    start = np.tile(GROUND, (width, 1))
+    state = PauliVectors(steps, width).evolved(start, backwards=False)
+    places = (
+        tuple(LETTERS.index(term.get(q, "I")) for q in range(width))
+        for term in map(dict, terms)
+    )
+    return np.array([state[place] for place in places], float)

@@ -198,8 +198,7 @@ def mitigate(data: Estimates, methods: Sequence[str]) -> list[float]:
         AUTO: lambda: AutoPurityFactory().fitter.fit([cone], 0.0).value,
     }
     found = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         for method in methods:
             try:
                 found.append(float(cast(float, fits[method]())))

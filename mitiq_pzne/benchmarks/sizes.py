@@ -26,7 +26,6 @@ from mitiq.zne.scaling import fold_gates_at_random
 
 from ..circuits.twins import draw_twins
 from ..execution.device import JobRecords
-from ..factories import AutoPurityFactory
 from ..plan import construct_circuits
 from ..planning.request import make_request
 from ..purity import Twins
@@ -90,8 +89,6 @@ def size_rows(quick: bool, seed: int) -> Iterator[Row]:
         )
     if not quick and installed("qiskit_ibm_runtime"):
         yield run("127 IBM qubits, the whole plan", _ibm_plan)
-    yield run("Refusing scale 10⁶", partial(_refusal, 1e6, None))
-    yield run("Refusing 10¹² shots", partial(_refusal, 3, 10**12))
 
 
 def installed(module: str) -> bool:
@@ -274,17 +271,3 @@ def _ibm_plan(rng: np.random.Generator) -> _Timing:
         if not (is_valid or name == "barrier"):
             raise RuntimeError(f"The device has no {name} on {places}.")
     return timing
-
-
-def _refusal(
-    scale: float, shots: int | None, rng: np.random.Generator
-) -> _Timing:
-    """Times how long it takes to refuse a run that is far too large."""
-    circuit, start = layered(4, 3, rng), process_time()
-    try:
-        factory = AutoPurityFactory([1, scale])
-        with suppress(_Sent):
-            run_pzne(circuit, _stop, _Z0, factory=factory, shots=shots)
-    except ValueError:
-        return _Timing(process_time() - start)
-    raise RuntimeError(f"Scale {scale} with {shots} shots was not refused.")

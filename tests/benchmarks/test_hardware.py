@@ -11,7 +11,8 @@ import pytest
 from support import public_data
 
 from mitiq_pzne.benchmarks.__main__ import main
-from mitiq_pzne.benchmarks.hardware.experiments import read_ions, read_pair
+from mitiq_pzne.benchmarks.hardware.quantinuum import read_pair
+from mitiq_pzne.benchmarks.hardware.sandia import read_series
 from mitiq_pzne.benchmarks.hardware.utility import figure_row, read_figures
 
 
@@ -59,9 +60,9 @@ def test_a_thinned_ion_has_the_values_shots_and_true_errors(tmp_path):
         )
     ]
     (tmp_path / "data.txt").write_text("\n".join(lines))
-    (ion,) = read_ions(tmp_path / "data.txt")
+    (ion,) = read_series(tmp_path / "data.txt")
     thinned = ion.thinned(np.random.default_rng(0))
-    assert thinned.series.shots.sum(axis=1).tolist() == [900] * 3
+    assert thinned.shots.sum(axis=1).tolist() == [900] * 3
     data = ion.measured().data
     assert data.values[0] == pytest.approx([0.9, 0.8, 0.6])
     assert data.purities == pytest.approx([0.925, 0.84, 0.7], abs=1e-3)

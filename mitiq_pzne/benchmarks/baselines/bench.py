@@ -80,6 +80,7 @@ class Bench:
 
     Attributes:
         frontend: Reads and writes the circuit.
+        layers: Its gates.
         observable: Its terms and their coefficients.
         weights: Those coefficients.
         shots: The total for one repeat of one experiment.
@@ -97,6 +98,7 @@ class Bench:
         request = make_request(setting.circuit, setting.observable)
         assert request.observable is not None
         self.frontend, self.observable = request.frontend, request.observable
+        self.layers = self.frontend.layers
         self.weights = np.array(self.observable.coefficients)
         self.shots, self.rng = shots, rng
         self._device, self._repeats = setting.device, repeats

@@ -1,7 +1,9 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Defines the extrapolations that ``inverted`` and ``rescaling`` share."""
+"""Defines the extrapolations that the other methods share."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
@@ -29,3 +31,25 @@ def exponential(noise: Array, values: Array) -> Array:
         line = polyfit(noise, np.log(sizes), 1, w=sizes * weights)
         limits.append(sign * np.exp(line[0]))
     return np.array(limits)
+
+
+def extrapolations(scales: Sequence[int], found: Array) -> dict[str, Array]:
+    """Extrapolates each term in every way that the scales allow.
+
+    Args:
+        scales: The noise scale factors. A single one is left as it is.
+        found: The values, as repeats × scales × terms.
+
+    Returns:
+        The limits as repeats × terms, by the name of the fit.
+    """
+    if len(scales) == 1:
+        return {"alone": found[:, 0]}
+    noise, label = np.array(scales, float), ",".join(map(str, scales))
+    fits = {
+        "linear": [polynomial(noise, run, 1) for run in found],
+        "exponential": [exponential(noise, run) for run in found],
+    }
+    if len(scales) > 2:
+        fits["Richardson"] = [polynomial(noise, run, 2) for run in found]
+    return {f"{name} {label}": np.array(fit) for name, fit in fits.items()}

@@ -38,7 +38,7 @@ def experiments(bench: Bench) -> Iterator[Estimates]:
 def _experiment(bench: Bench, scales: tuple[int, ...]) -> Estimates:
     frontend = bench.frontend
     width = frontend.indexing.width
-    circuits = [bench.folded(frontend.layers, scale) for scale in scales]
+    circuits = [bench.folded(bench.layers, scale) for scale in scales]
     # As in the echo, the inverse is made of the circuit's own physical gates.
     returns = [
         Probe(c + mirrored(frontend, c).layers, _RETURN_SHOTS * share, True)

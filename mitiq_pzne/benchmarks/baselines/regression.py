@@ -16,9 +16,7 @@ from mitiq.cdr import generate_training_circuits
 
 from ...circuits.frontend import Layers, Op
 from ...data.common import Array, draw_seed
-from ...data.paulis import LETTERS
-from ..channels import GROUND
-from ..engines import PauliVectors
+from ..engines import term_values
 from ..frames import ideal_steps
 from .bench import Bench, Estimates, Probe
 
@@ -71,7 +69,7 @@ def _with_angles(gate: cirq.Gate, angles: Iterator[float]) -> cirq.Gate:
 
 def training_circuits(bench: Bench, fraction: float) -> Iterator[Layers]:
     """Yields copies of the circuit, with most angles made Clifford."""
-    layers = bench.frontend.layers
+    layers = bench.layers
     ops = [op for layer in layers for op in layer]
     listed = cirq.Circuit.from_moments(
         cirq.Moment(
@@ -98,14 +96,7 @@ def _ideal(bench: Bench, layers: Layers) -> Array:
     """Each term's value with no noise."""
     width = bench.frontend.indexing.width
     circuit = cirq.Circuit.from_moments(*map(bench.frontend.step, layers))
-    state = PauliVectors(ideal_steps(circuit), width).evolved(
-        np.tile(GROUND, (width, 1)), backwards=False
-    )
-    places = [
-        tuple(LETTERS.index(term.get(q, "I")) for q in range(width))
-        for term in map(dict, bench.observable.terms)
-    ]
-    return np.array([state[place] for place in places], float)
+    return term_values(ideal_steps(circuit), width, bench.observable.terms)
 
 
 def regressed(noisy: Array, ideals: Array, intercept: bool) -> float:
@@ -136,7 +127,7 @@ def experiments(bench: Bench) -> Iterator[Estimates]:
     for name, (fraction, scales) in _TRAININGS.items():
         ideals = np.array([ideal for ideal, _ in chosen[fraction]])
         # Half of the shots go to the circuit of interest.
-        circuits = [(bench.frontend.layers, _CIRCUITS)]
+        circuits = [(bench.layers, _CIRCUITS)]
         circuits += [(layers, 1) for _, layers in chosen[fraction]]
         found, count = bench.measure(
             [

@@ -6,10 +6,11 @@
 That circuit keeps only the two-qubit gates, so its ideal result is known.
 Each term is divided by what is left of it there, and the ratios may then be
 extrapolated as in ZNE. Only the paper's first page was at hand, so the details
-were not checked against it. ``sweep`` calls ``experiments``.
+were not checked against it. ``sweep`` and ``depths`` call ``experiments``.
 """
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import cirq
@@ -20,11 +21,12 @@ from ...circuits.frontend import Layers, Op, gates
 from ...data.common import Array, Integers
 from ...data.paulis import LETTERS
 from .bench import Bench, Estimates, Probe
-from .fits import SCALES, SHARES, exponential, polynomial
+from .fits import SCALES, SHARES, extrapolations
 
 # The shots of the estimation circuit, for each of the circuit itself. Its
 # outcome is nearly certain, so it needs fewer.
 ESTIMATION_SHOTS = 0.5
+_LAYERS = 6  # random ones, each for an estimation circuit at every scale
 _BLANK = cirq.rz(0)  # does nothing, with the noise of a one-qubit gate
 # For X, Y and Z in turn, a gate that turns Z into it.
 _FROM_Z = cirq.ry(np.pi / 2), cirq.rx(-np.pi / 2), _BLANK
@@ -92,26 +94,28 @@ def _carried_back(bench: Bench, layers: Layers) -> tuple[Integers, Array]:
     return codes, signs
 
 
-def experiments(bench: Bench) -> Iterator[Estimates]:
-    """Runs rescaling alone, and followed by each of three extrapolations."""
-    start, body, _, ideals = estimation_circuit(bench)
-
-    def pair(scale: float, share: float) -> tuple[Probe, Probe]:
-        known = start + bench.folded(body, scale)
-        return (
-            Probe(bench.folded(bench.frontend.layers, scale), share),
-            Probe(known, ESTIMATION_SHOTS * share),
-        )
-
-    (values, left), count = bench.measure(pair(1, 1))
-    yield Estimates({"alone": bench.total(values / left * ideals)}, count)
-    probes = [probe for both in map(pair, SCALES, SHARES) for probe in both]
-    found, count = bench.measure(probes)
-    ratios = np.stack(found[::2], 1) / np.stack(found[1::2], 1) * ideals
-    scales = np.array(SCALES, float)
-    fits = {
-        "then linear": [polynomial(scales, run, 1) for run in ratios],
-        "then quadratic": [polynomial(scales, run, 2) for run in ratios],
-        "then exponential": [exponential(scales, run) for run in ratios],
+def experiments(
+    bench: Bench, scale_sets: Sequence[Sequence[int]] = ((1,), SCALES)
+) -> Iterator[Estimates]:
+    """Rescales by a plain and by random circuits, at each set of scales."""
+    kinds = {
+        "plain": [estimation_circuit(bench)],
+        "random": [estimation_circuit(bench, True) for _ in range(_LAYERS)],
     }
-    yield Estimates({name: bench.total(f) for name, f in fits.items()}, count)
+    for (kind, drawn), scales in itertools.product(kinds.items(), scale_sets):
+        probes = []
+        for scale, share in zip(scales, SHARES):
+            probes.append(Probe(bench.folded(bench.layers, scale), share))
+            each = ESTIMATION_SHOTS * share / len(drawn)
+            probes += [
+                Probe(first + bench.folded(body, scale) + last, each)
+                for first, body, last, _ in drawn
+            ]
+        found, count = bench.measure(probes)
+        # As scales × circuits × repeats × terms. The user's circuit is first.
+        table = np.reshape(found, (len(scales), -1, *found[0].shape))
+        ideals = np.array([circuit.ideals for circuit in drawn])[:, None]
+        ratios = table[:, 0] / np.mean(table[:, 1:] * ideals, axis=1)
+        fits = extrapolations(scales, ratios.swapaxes(0, 1)).items()
+        totals = {f"{kind}, {name}": bench.total(f) for name, f in fits}
+        yield Estimates(totals, count)

@@ -55,7 +55,7 @@ def extrapolated(values: Array) -> float:
 
 def experiments(bench: Bench) -> Iterator[Estimates]:
     """Runs Runtime's own even split of the shots, and a better one."""
-    circuits = [bench.folded(bench.frontend.layers, s) for s in SCALES]
+    circuits = [bench.folded(bench.layers, s) for s in SCALES]
     for name, shares in _SPLITS.items():
         found, count = bench.measure([*map(Probe, circuits, shares)])
         terms = np.apply_along_axis(extrapolated, 0, np.array(found))

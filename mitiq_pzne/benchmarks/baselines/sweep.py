@@ -119,8 +119,7 @@ def run_baselines(job: Job) -> list[tuple[str, Estimates]]:
     rng = np.random.default_rng((*job.seed, _THEIRS))
     instances = _IF_COHERENT if job.noise == "coherent" else _INSTANCES
     bench = Bench(_setting(job), job.shots, job.repeats, instances, rng)
-    with warnings.catch_warnings():  # of fits to a signal that is lost
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with warnings.catch_warnings(action="ignore"):  # of fits to a lost signal
         return [
             (baseline, estimates)
             for baseline, experiments in BASELINES.items()

@@ -3,7 +3,7 @@
 
 """Reads Sandia's gate set tomography of one trapped ion.
 
-``experiments`` calls ``read_series``.
+``sweep`` calls ``read_series``.
 
 The data are those of Blume-Kohout et al., Nature Communications 8, 14485
 (2017), and of Rudinger et al. on phase estimation. They are not shipped here.
@@ -13,14 +13,18 @@ measurement, and then gives how many shots read 1, and of how many.
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from ...data.common import Array
+from ...data.estimates import ConeData
+from .cones import KEPT, make_cone
 
+_SCALES = (1, 2, 4)
 _SEQUENCE = re.compile(
     r"((?:G[ixy])*)\(((?:G[ixy])+)\)(?:\^(\d+))?((?:G[ixy])*)"
 )
@@ -76,6 +80,20 @@ class Series:
         bloch, variances = self.sums / self.shots, self._variances
         return np.sqrt((bloch**2 * variances + variances**2 / 2).sum(axis=1))
 
+    def measured(self) -> ConeData:
+        """Gives the values and the purities, with no readout correction."""
+        values = self.values[None], self.value_errors[None]
+        purities = self.purities, self.purity_errors
+        return make_cone(np.array(self.powers, float), *values, *purities, 1)
+
+    def thinned(self, rng: np.random.Generator) -> Self:
+        """Keeps a random third of the shots, as many as the terms have."""
+        shots = self.shots.astype(int)
+        ups = (shots + self.sums.astype(int)) // 2
+        kept = (KEPT * shots[:, :1]).astype(int) * np.ones_like(shots)
+        sums = 2 * rng.hypergeometric(ups, shots - ups, kept) - kept
+        return replace(self, sums=sums, shots=kept)
+
 
 def _rotation(gates: str) -> Array:
     total = np.eye(3)
@@ -100,16 +118,20 @@ def _tallies(path: Path) -> dict[tuple[str, str, int], Array]:
     return {key: tally for key, tally in tallies.items() if tally[1].min() > 1}
 
 
-def read_series(
-    path: Path, scales: Sequence[int] = (1, 2, 4)
-) -> Iterator[Series]:
-    """Every series of one file whose powers are in the ratio of ``scales``.
+def read_series(path: Path) -> Iterator[Series]:
+    """Every series of one file whose powers are in the ratio of ``_SCALES``.
 
     Series overlap, so they are not independent.
     """
-    tallies = _tallies(path)
+    try:
+        tallies = _tallies(path)
+    except ValueError as error:
+        raise ValueError(
+            f"{path} is not one of the files that docs/benchmarks.md names:"
+            f" {error}."
+        ) from None
     for preparation, germ, first in tallies:
-        powers = tuple(first * scale for scale in scales)
+        powers = tuple(first * scale for scale in _SCALES)
         keys = [(preparation, germ, power) for power in powers]
         if not all(key in tallies for key in keys):
             continue

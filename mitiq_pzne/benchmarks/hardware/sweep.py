@@ -18,12 +18,13 @@ from ...factories import AutoPurityFactory
 from ..comparison import RAW, mitiq_fits
 from ..report import Report, Row, Rows, run_jobs
 from ..scoring import by_method
-from ..unbounded import UnboundedFactory
-from .experiments import Ion, Pair, read_ions, read_pair
+from .cones import unbounded
+from .quantinuum import Pair, read_pair
+from .sandia import Series, read_series
 from .utility import figure_row, read_figures
 
 EQUAL, TRIPLE = "pZNE, equal shots", "pZNE, three times the shots"
-_FORMS = {"unbounded": UnboundedFactory, "bounded": AutoPurityFactory}
+_FORMS = {"unbounded": np.inf, "bounded": 1}  # the limit on a value
 _Average = Callable[[Array], np.floating]
 _AVERAGES: dict[str, _Average] = {"median": np.median, "mean": np.mean}
 _NOISY = 0.96  # below this, a series has an error worth mitigating
@@ -42,7 +43,7 @@ class Job(NamedTuple):
 
     data: str
     cluster: str
-    experiment: Ion | Pair
+    experiment: Series | Pair
     seed: tuple[int, int]
 
 
@@ -52,7 +53,7 @@ def find_files(data: Path) -> tuple[list[Path], list[Path]]:
     pairs = sorted((data / "quantinuum_h1").glob("counts.json"))
     for path in pairs:
         read_pair(path)
-    series = [ion for path in ions for ion in read_ions(path)]
+    series = [ion for path in ions for ion in read_series(path)]
     if not (read_figures(data / "ibm_utility") or pairs or series):
         raise ValueError(
             f"{data} has no data in sandia_gst/*.txt, ibm_utility/*.txt or"
@@ -71,11 +72,11 @@ def run(
         report.table(
             "IBM, 127 qubits: RMS errors", [*map(figure_row, figures)]
         )
-    found: list[tuple[str, str, Ion | Pair]] = []
+    found: list[tuple[str, str, Series | Pair]] = []
     for path in ions:
-        for ion in read_ions(path):
-            side = "below" if ion.series.values[0] < _NOISY else "from"
-            cluster = f"{path.stem} {ion.series.germ}"
+        for ion in read_series(path):
+            side = "below" if ion.values[0] < _NOISY else "from"
+            cluster = f"{path.stem} {ion.germ}"
             found.append((f"Sandia, values {side} {_NOISY}", cluster, ion))
     found = found[:: _QUICK_STRIDE if quick else 1]
     for path in pairs:
@@ -100,8 +101,7 @@ def score(job: Job) -> Rows:
     values = (whole.coefficients @ whole.data.values).tolist()
     fits = {RAW: values[0]} | mitiq_fits(tuple(whole.scales), values, 0)
     rows = []
-    for form, factory in _FORMS.items():
-        limit = 1 if form == "bounded" else np.inf
+    for form, limit in _FORMS.items():
         for name, value in fits.items():
             # One whose fit fails is left with the unmitigated value.
             value = value if np.isfinite(value) else values[0]
@@ -112,14 +112,13 @@ def score(job: Job) -> Rows:
                 {"form": form, "method": method, "error": error} | blank
             )
         for method, cone in ((EQUAL, thinned.measured()), (TRIPLE, whole)):
-            rows.append(
-                {"form": form, "method": method} | _fit(factory(), cone)
-            )
+            found = _fit(cone if form == "bounded" else unbounded(cone))
+            rows.append({"form": form, "method": method} | found)
     return [{"data": job.data, "cluster": job.cluster} | row for row in rows]
 
 
-def _fit(factory: AutoPurityFactory, cone: ConeData) -> Row:
-    summary = factory.fitter.fit([cone], 0.0)
+def _fit(cone: ConeData) -> Row:
+    summary = AutoPurityFactory().fitter.fit([cone], 0.0)
     (fit,) = summary.fits
     return {
         "error": summary.value - 1,

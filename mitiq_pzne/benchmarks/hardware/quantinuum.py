@@ -1,12 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Reads public data as values and purities at several depths, for ``sweep``.
-
-The ideal value is always 1. The purity needs more bases than the value, so
-each data set can also be thinned at random, until all its bases together have
-the shots that the value's had.
-"""
+"""Reads a pair that was teleported on Quantinuum's H1-1, for ``sweep``."""
 
 import itertools
 import json
@@ -18,75 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data.common import Array
-from ...data.estimates import ConeData, Estimates
+from ...data.estimates import ConeData
 from ...purity.readout import Readout
-from .sandia import Series, read_series
+from .cones import KEPT, make_cone
 
-# Both data sets have three times the bases that their values need.
-_KEPT = 1 / 3
 _BASES = [a + b for a, b in itertools.product("XYZ", repeat=2)]
 _STABILIZERS = [_BASES.index(basis) for basis in ("XZ", "YY", "ZX")]
 # The qubit that holds the second half of the pair after so many hops.
 _PARTNER = {9: 10, 18: 19, 56: 19}
-
-
-def _cone(
-    depths: Array,
-    values: Array,
-    value_errors: Array,
-    purities: Array,
-    purity_errors: Array,
-    width: int,
-) -> ConeData:
-    """Joins terms × scales of values to purities from the same shots."""
-    terms, scales = values.shape
-    # The purity holds the square of each value, and so shares its error.
-    shared = 2 * values * value_errors / 2**width
-    own = np.sqrt((purity_errors**2 - (shared**2).sum(axis=0)).clip(0))
-    sampling = np.diag(np.append(value_errors, own))
-    sampling[:-scales, -scales:] = np.vstack([*map(np.diag, shared)])
-    data = Estimates(values, purities, width, sampling)
-    return ConeData(depths / depths[0], data, np.full(terms, 1 / terms))
-
-
-@dataclass(frozen=True)
-class Ion:
-    """A series of Sandia's single ion. Its readout is not corrected."""
-
-    series: Series
-
-    def measured(self) -> ConeData:
-        """Computes the terms, whose mean is ideally 1, and the purities."""
-        series = self.series
-        return _cone(
-            np.array(series.powers, float),
-            series.values[None],
-            series.value_errors[None],
-            series.purities,
-            series.purity_errors,
-            width=1,
-        )
-
-    def thinned(self, rng: np.random.Generator) -> Self:
-        """Keeps a random third of the shots, as many as the terms have."""
-        shots = self.series.shots.astype(int)
-        ups = (shots + self.series.sums.astype(int)) // 2
-        kept = (_KEPT * shots[:, :1]).astype(int) * np.ones_like(shots)
-        sums = 2 * rng.hypergeometric(ups, shots - ups, kept) - kept
-        return replace(
-            self, series=replace(self.series, sums=sums, shots=kept)
-        )
-
-
-def read_ions(path: Path) -> list[Ion]:
-    """Reads the series in one of Sandia's files."""
-    try:
-        return [Ion(series) for series in read_series(path)]
-    except ValueError as error:
-        raise ValueError(
-            f"{path} is not one of the files that docs/benchmarks.md names:"
-            f" {error}."
-        ) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +43,7 @@ class Pair:
         means, variances = np.transpose(runs, (1, 2, 0))
         squares = (means**2 - variances).sum(axis=0)
         spread = (4 * means**2 * variances + 2 * variances**2).sum(axis=0)
-        return _cone(
+        return make_cone(
             self.hops,
             means[_STABILIZERS],
             np.sqrt(variances[_STABILIZERS]),
@@ -122,7 +56,7 @@ class Pair:
         """Keeps a random third of the shots, as many as the terms have."""
 
         def thin(counts: NDArray[np.int64]) -> NDArray[np.int64]:
-            kept = int(_KEPT * counts.sum())
+            kept = int(KEPT * counts.sum())
             return rng.multivariate_hypergeometric(counts, kept)
 
         return replace(self, counts=np.apply_along_axis(thin, 2, self.counts))
