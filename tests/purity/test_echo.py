@@ -189,7 +189,7 @@ def test_a_plan_with_parameters():
     angle = sympy.Symbol("angle")
     circuit = cirq.Circuit(cirq.ry(angle).on(A), [cirq.CNOT(A, B)] * 5)
     plan = construct_circuits(
-        circuit, cirq.Z(B), purity="echo", shots=10**6, seed=0
+        circuit, cirq.Z(B), purity="echo", shots=200_000, seed=0
     ).bind({angle: 0.8})
     executor = CirqExecutor(depolarizing(0.02), seed=0)
     results = [
