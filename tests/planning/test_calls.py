@@ -3,6 +3,7 @@
 
 """How many circuits a run takes, by default and under ``max_circuits``."""
 
+import json
 import re
 
 import cirq
@@ -202,12 +203,23 @@ def test_a_float_with_its_own_shots_takes_at_most_eighty_calls(width):
 
 @pytest.mark.parametrize("width", [1, 2, 3])
 @pytest.mark.parametrize("twirl", [True, False])
-def test_an_exact_float_takes_at_most_forty_calls(width, twirl):
+def test_an_exact_float_takes_forty_calls_but_for_a_test_of_linearity(
+    width, twirl, tmp_path
+):
     def overrotation(op):
         return cirq.rx(0.05).on(A)
 
     executor, calls = counted(lambda c: density(c, overrotation)[0, 0].real)
-    run_pzne(bricks(width), executor, twirl=twirl)
+    path = tmp_path / "run.jsonl"
+    run_pzne(bricks(width), executor, twirl=twirl, journal=path)
+    lines = map(json.loads, path.read_text().splitlines())
+    *_, design = (line["design"] for line in lines if "design" in line)
+    linearity = sum(role == "linearity" for role, *_ in design["tasks"])
+    assert linearity in (0, 3 * width + 1)
+    assert len(calls) - linearity <= 40
+
+    calls.clear()
+    run_pzne(bricks(width), executor, twirl=twirl, max_circuits=40)
     assert len(calls) <= 40
 
 
