@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from ..data.common import draw_seed
 from ..planning.precision import TOLERANCE
 from .comparison import run_quietly
 from .depths import FAMILIES, Job, setting_of
@@ -18,7 +19,7 @@ _WIDTH = 4
 _SIGNALS = (0.8, 0.5)  # the share of the ideal value that is measured
 _BUDGETS = 2_000 * 3 ** np.arange(7)
 # The precisions, as multiples of the error bar at the largest budget. The last
-# is out of reach, and the run should stop early.
+# is past what the model allows, and the run should stop and say so.
 _MULTIPLES = (3.0, 2.0, 1.4, 0.3)
 _ALLOWED_COST = 1.5  # times the shots of the fixed budget
 
@@ -26,7 +27,9 @@ _ALLOWED_COST = 1.5  # times the shots of the fixed budget
 def _run_job(job: Job) -> list[Row]:
     """Traces the error bar against fixed budgets, then asks for precisions."""
     setting, rng = setting_of(job)
-    mitigate = partial(run_quietly, *setting[:3], twirl=False, seed=rng)
+    # One seed gives the same twins, so that the runs differ only in budget.
+    seed = draw_seed(rng)
+    mitigate = partial(run_quietly, *setting[:3], twirl=False, seed=seed)
     bars = np.log([mitigate(shots=shots).stderr for shots in _BUDGETS])
     bars = isotonic_regression(bars, increasing=False).x
     rows = []

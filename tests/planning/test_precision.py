@@ -88,11 +88,12 @@ def test_the_hardest_observable_of_a_list_sets_the_shots():
 
 def test_a_run_stops_at_the_models_error_and_says_so():
     """An echo cannot see the cost of this gate's inverse, with any shots."""
-    circuit = cirq.Circuit(cirq.ry(0.8).on(A), [cirq.CZ(A, B) ** 0.3] * 9)
+    gate = cirq.FSimGate(0.4, 0.3).on(A, B)
+    circuit = cirq.Circuit(cirq.ry(0.8).on(A), [gate] * 7)
     options = {"purity": "echo", "precision": 1e-7, "twirl": False, "seed": 1}
     with pytest.warns(PZNEWarning, match="model's error") as caught:
         result = run_pzne(circuit, Device(False), cirq.Z(A), **options)
-    assert result.shots < 10**7
+    assert result.shots < 10**6
     assert str(caught[0].message) in result.diagnostics.warnings
 
 
