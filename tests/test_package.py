@@ -53,7 +53,7 @@ assert abs(execute_with_pzne(circuit, executor, observable, seed=0) - 1) < 0.02
 
 def test_the_core_works_without_qiskit_and_a_missing_extra_is_named():
     hide = "import sys; sys.modules.update(qiskit=None, qiskit_aer=None)"
-    use = "from mitiq_pzne.backends import AerExecutor; AerExecutor()"
+    use = "from mitiq_pzne.backends import *; AerExecutor()"
     done = python(hide + MAIN_JOB.format("mitiq_pzne") + use)
     assert done.stderr.strip().endswith('pip install ".[qiskit]"')
 

@@ -27,7 +27,7 @@ from .frontend import (
     ScaleNoise,
     check_scaled,
     is_mitiq_folding,
-    side_by_side,
+    rewritten,
 )
 from .sycamore import is_sycamore, sycamore_inverse
 
@@ -137,11 +137,7 @@ class CirqFrontend(Frontend):
         layers = self._read(self._open(cirq.Circuit.from_moments(*plain)))
         if self._sycamore is None:
             return layers
-        return [
-            new
-            for layer in layers
-            for new in side_by_side(map(self._for_device, layer))
-        ]
+        return rewritten(layers, self._for_device)
 
     def unitaries(self, op: Op) -> list[Matrix]:
         if not isinstance(gate := op.native.gate, cirq.EigenGate):

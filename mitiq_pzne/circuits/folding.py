@@ -15,7 +15,15 @@ from itertools import chain, islice
 import numpy as np
 from mitiq.zne.scaling import fold_all, fold_gates_at_random, fold_global
 
-from .frontend import Frontend, Layers, Op, ScaleNoise, side_by_side, unwrap
+from .frontend import (
+    Frontend,
+    Layers,
+    Op,
+    ScaleNoise,
+    rewritten,
+    side_by_side,
+    unwrap,
+)
 
 FOLDINGS = (fold_all, fold_gates_at_random, fold_global)
 _ONE_FOLD = 3  # the scale at which every gate is folded once
@@ -117,12 +125,7 @@ def _fold_globally(
     """
 
     def undo_and_redo(stretch: Layers) -> Layers:
-        back = [
-            new
-            for layer in reversed(stretch)
-            for new in side_by_side(map(frontend.inverse, layer))
-        ]
-        return back + stretch
+        return rewritten(reversed(stretch), frontend.inverse) + stretch
 
     whole, fraction = divmod((factor - 1) / 2, 1)
     missing = round(fraction * sum(map(len, layers)))

@@ -210,6 +210,13 @@ def side_by_side(sequences: Iterable[list[Op]]) -> Layers:
     return [list(filter(None, column)) for column in columns] or [[]]
 
 
+def rewritten(
+    layers: Iterable[Iterable[Native]], rewrite: Callable[[Native], list[Op]]
+) -> Layers:
+    """Replaces each instruction by a sequence, keeping the layers aligned."""
+    return [new for old in layers for new in side_by_side(map(rewrite, old))]
+
+
 def undoes(inverses: Sequence[Matrix], matrices: Sequence[Matrix]) -> bool:
     """Tells whether each of ``inverses`` undoes its matrix, up to a phase."""
     # Cirq's `allclose_up_to_global_phase` is too slow to ask of every gate.

@@ -8,7 +8,7 @@ The planner calls this for the first half of an echo.
 
 from typing import NamedTuple
 
-from .frontend import Frontend, Layers, Op, gates, side_by_side, undoes
+from .frontend import Frontend, Layers, Op, gates, rewritten, undoes
 from .twirling import inverting_sets
 
 # The matrix of a wider gate is too large to ask whether it undoes itself.
@@ -64,11 +64,7 @@ def mirrored(
 
     for layer in layers:
         known |= {id(op): invert(op) for op in layer if id(op) not in known}
-    inverse = [
-        new
-        for layer in reversed(layers)
-        for new in side_by_side(known[id(op)] for op in layer)
-    ]
+    inverse = rewritten(reversed(layers), lambda op: known[id(op)])
     return Mirrored(inverse, replaced, dressed)
 
 

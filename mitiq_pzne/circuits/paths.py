@@ -29,12 +29,7 @@ from ..data.paulis import (
     pauli_transfer_matrix,
 )
 from ..data.tasks import Paths
-from .frontend import (
-    Frontend,
-    Layers,
-    cached_by_matrix,
-    gates,
-)
+from .frontend import Frontend, Layers, cached_by_matrix, gates
 
 _TERMS = 8  # an even sample of the terms stands for them all
 _WALKS = 256  # for each term; they fix a variance to about 10%

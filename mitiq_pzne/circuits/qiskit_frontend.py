@@ -36,7 +36,7 @@ from .frontend import (
     check_scaled,
     gates,
     is_mitiq_folding,
-    side_by_side,
+    rewritten,
 )
 from .qiskit_composites import opened
 from .qiskit_gates import PAIR_ROTATIONS, GateList, GateSet
@@ -110,9 +110,8 @@ class QiskitFrontend(Frontend):
         """Puts gates, which name positions among ``qubits``, on those."""
         ops = []
         for gate, positions in listed:
-            op = Op(
-                CircuitInstruction(gate), (), _KINDS.get(gate.name, "gate")
-            )
+            kind = _KINDS.get(gate.name, "gate")
+            op = Op(CircuitInstruction(gate), (), kind)
             ops.append(self.move(op, tuple(qubits[i] for i in positions)))
         return ops
 
@@ -182,20 +181,13 @@ class QiskitFrontend(Frontend):
         for op in gates(layers):
             with suppress(ValueError):  # the function may need no inverse
                 own.append(self.inverse(op))
-        if (
-            self._gate_keys(layers)
-            <= self._gate_keys(scaled)
-            <= self._gate_keys(own)
-        ):
+        before, after, allowed = map(self._gate_keys, (layers, scaled, own))
+        if before <= after <= allowed:
             return scaled
         with suppress(Exception):
             return on_skeleton()
         self._note_negative_angles(layers)
-        return [
-            new
-            for layer in scaled
-            for new in side_by_side(map(self._without_sxdg, layer))
-        ]
+        return rewritten(scaled, self._without_sxdg)
 
     def _gate_keys(self, layers: Layers) -> set[Hashable]:
         """Returns which gates act where, whatever their order and number."""
@@ -260,8 +252,8 @@ class QiskitFrontend(Frontend):
     def step(self, ops: Iterable[Op], protect: bool = False) -> _Step:
         if not protect:
             return [op.native for op in ops]
-        if rewritten := self._rewritten:
-            ops = [o for op in ops for o in rewritten.get(self._key(op), [op])]
+        if swaps := self._rewritten:
+            ops = [o for op in ops for o in swaps.get(self._key(op), [op])]
         items = []
         virtual = "rz" if self._gate_set.basis == "ZSXX" else None
         for op in ops:

@@ -53,6 +53,7 @@ _EULER_BASES = {
     "U3": {"u3"},
     "RR": {"r"},
 }
+_ROTATION_BASES = "ZYZ", "ZXZ", "XYX"
 _DEVICE_GATES = set[str]().union(*_EULER_BASES.values())
 # Each is a CZ at the angle π/2, up to one-qubit gates.
 PAIR_ROTATIONS = ("rzz", "rxx", "ryy", "rzx")
@@ -85,10 +86,8 @@ class GateSet:
         if single <= ibm and (placed or self._names & {"rz", "sx", "ecr"}):
             self.basis = "ZSXX"
         elif single <= {"rx", "ry", "rz"} and (placed or len(single) > 1):
-            pairs = {"rx": "ZYZ", "ry": "ZXZ", "rz": "XYX"}
-            self.basis = next(
-                (b for n, b in pairs.items() if n not in single), "ZYZ"
-            )
+            fits = (b for b in _ROTATION_BASES if single <= _EULER_BASES[b])
+            self.basis = next(fits, "ZYZ")
         elif single == {"u"}:
             self.basis = "U"
         elif single and single <= {"u1", "u2", "u3"}:
@@ -165,15 +164,13 @@ class GateSet:
         Noise may be keyed on the label. Only the ``inverse()`` of Qiskit's own
         gates is taken on trust.
         """
-        is_qiskits = is_from_library(gate)
-        prepare_and_measure = (
-            self.invert(gate) if is_qiskits else self._invert_custom(gate)
-        )
-        if gate.label is not None and len(prepare_and_measure) == 1:
-            labelled = prepare_and_measure[0][0].to_mutable()
-            labelled.label = gate.label
-            return [(labelled, prepare_and_measure[0][1])]
-        return prepare_and_measure
+        invert = self.invert if is_from_library(gate) else self._invert_custom
+        listed = invert(gate)
+        if gate.label is None or len(listed) != 1:
+            return listed
+        labelled = listed[0][0].to_mutable()
+        labelled.label = gate.label
+        return [(labelled, listed[0][1])]
 
     def _invert_custom(self, gate: Gate) -> GateList:
         """Inverts a user's gate, by itself if possible: a target knows it."""
@@ -191,8 +188,8 @@ class GateSet:
                 own = [(inverse, positions)]
         if own and own[0][0].name in self._names:
             return own
-        if prepare_and_measure := self._between_paulis(gate) or own:
-            return prepare_and_measure
+        if listed := self._between_paulis(gate) or own:
+            return listed
         if gate.is_parameterized():
             raise ValueError(
                 f"The gate '{gate.name}' has no correct inverse, so it cannot"

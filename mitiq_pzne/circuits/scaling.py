@@ -67,11 +67,11 @@ def scaled_variants(
     whole = function is fold_gates_at_random and factor % 2 == 1
     if whole or function in (fold_all, fold_global):
         return variants
-    most = max(2, int(_SAMPLED_GATES / size)) if is_long else VARIANTS
-    variants += [draw() for _ in range(min(_REPEATS, most) - 1)]
+    count = max(2, int(_SAMPLED_GATES / size)) if is_long else VARIANTS
+    variants += [draw() for _ in range(min(_REPEATS, count) - 1)]
     if all(variant == variants[0] for variant in variants):
         return variants[:1]
-    return variants + [draw() for _ in range(most - len(variants))]
+    return variants + [draw() for _ in range(count - len(variants))]
 
 
 def scaled_twin(

@@ -10,7 +10,7 @@ gates, so a *skeleton* will do: a Cirq circuit of opaque stand-ins.
 
 import cirq
 
-from .frontend import Frontend, Layers, Native, Op, ScaleNoise, side_by_side
+from .frontend import Frontend, Layers, Native, Op, ScaleNoise, rewritten
 
 # Mitiq's `fidelities` and `exclude` options look gates up by these.
 _ALIASES = {
@@ -74,8 +74,5 @@ def scale_skeleton(
         return frontend.adopt(gate, tuple(q.x for q in operation.qubits))
 
     moments = (cirq.Moment(map(stand_in, layer)) for layer in layers)
-    return [
-        layer
-        for moment in scale_noise(cirq.Circuit.from_moments(*moments), factor)
-        for layer in side_by_side(map(restore, moment))
-    ]
+    scaled = scale_noise(cirq.Circuit.from_moments(*moments), factor)
+    return rewritten(scaled, restore)

@@ -20,13 +20,7 @@ from ..data.paulis import (
     pauli_matrices,
     pauli_transfer_matrix,
 )
-from .frontend import (
-    Frontend,
-    Layers,
-    Native,
-    Op,
-    cached_by_matrix,
-)
+from .frontend import Frontend, Layers, Native, Op, cached_by_matrix
 
 # With I, X, Y, Z as 0 to 3, a product of Paulis is their XOR, up to phase.
 _GATES = (cirq.I, cirq.X, cirq.Y, cirq.Z)

@@ -57,7 +57,7 @@ class Replica(SettingsEstimator):
         ancillas = 1 if self.method == "hadamard" else 0
         return 2 * width + ancillas
 
-    def count(self, width: int, most: float) -> int:
+    def count(self, width: int, affordable: float) -> int:
         return 1
 
     def draw(

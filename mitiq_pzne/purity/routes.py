@@ -127,12 +127,8 @@ class Routes(AppendedEstimator):
         if (abs(gains) <= _MIN_GAIN * gain_errors).any():
             raise NoSignal
         rows = signs / gains[:, None] / np.sqrt(2**width - 1)
-        means, spreads, noise = zip(
-            *(
-                _moments(repeats(runs, "purity", s), signs)
-                for s in range(scales)
-            )
-        )
+        calls = (repeats(runs, "purity", scale) for scale in range(scales))
+        means, spreads, noise = zip(*(_moments(c, signs) for c in calls))
         vectors = [rows @ mean for mean in means]
         normalized, errors = [], []
         for i, j in scale_pairs(scales):
@@ -147,35 +143,25 @@ class Routes(AppendedEstimator):
             slopes[-1] = by_gain @ signs[self.gauges] * empty_errors
             errors.append(slopes.ravel())
 
-        draws = signs.shape[1]
         levels = np.mean(means, axis=1)
-        level_errors = np.linalg.norm(spreads, axis=1) / draws
+        level_errors = np.linalg.norm(spreads, axis=1) / signs.shape[1]
+        second_order = second_order_errors(np.square(spreads) @ rows.T**2)
         data = float_estimates(
             runs,
             width,
             normalized=np.array(normalized),
-            errors=np.vstack(
-                [
-                    np.transpose(errors),
-                    second_order_errors(np.square(spreads) @ rows.T**2),
-                ]
-            ),
+            errors=np.vstack([np.transpose(errors), second_order]),
             mean=(levels.mean(), float(np.linalg.norm(level_errors)) / scales),
             norm=self.norm,
         )
         # The empty circuit is the least noisy state, on the routes that it
         # ran.
-        has_reference = abs(signs[self.gauges]).any(axis=0)
-        drifts = [(levels[0] - levels[-1], np.hypot(*level_errors[[0, -1]]))]
-        spread = np.linalg.norm(
-            [empty_errors[has_reference], spreads[-1][has_reference]]
-        )
-        drifts.append(
-            (
-                (empty - means[-1])[has_reference].mean(),
-                spread / has_reference.sum(),
-            )
-        )
+        ran = abs(signs[self.gauges]).any(axis=0)
+        spread = np.linalg.norm([empty_errors[ran], spreads[-1][ran]])
+        drifts = [
+            (levels[0] - levels[-1], np.hypot(*level_errors[[0, -1]])),
+            ((empty - means[-1])[ran].mean(), spread / ran.sum()),
+        ]
         drift, error = max(
             drifts, key=lambda pair: abs(pair[0]) - DRIFT_SIGMAS * pair[1]
         )
@@ -253,20 +239,16 @@ def _routed_tasks(
         rotation, cnots = reduce(np.kron, frame), _cnots(support, target)
         seen = traces(rotation.conj().T @ operator @ rotation) / 2**width
         classes = _flip_classes(abs(seen) > floor, target)
-        for basis in itertools.product(
-            *("ZXY" if s else "Z" for s in support)
-        ):
+        letters = ("ZXY" if is_acted else "Z" for is_acted in support)
+        for basis in itertools.product(*letters):
             row = rows[support, basis] = {}
             for flips, weight in classes:
                 key = (basis, *cnots, rotation.tobytes(), *flips)
                 new = len(routes), _Route(basis, cnots, flips, frame)
                 row[routes.setdefault(key, new)[0]] = weight
-    signs = np.array(
-        [
-            [row.get(d, 0.0) for d in range(len(routes))]
-            for row in rows.values()
-        ]
-    )
+    signs = np.zeros((len(rows), len(routes)))
+    for dense, row in zip(signs, rows.values()):
+        dense[list(row)] = list(row.values())
     gauges = [list(rows).index((s, ("Z",) * width)) for s, _ in rows]
     tasks, rng = [], budget.rng
     for (draw, route), _ in itertools.product(routes.values(), range(calls)):

@@ -48,8 +48,8 @@ class SettingsEstimator(CountsEstimator):
     repeats_settings: ClassVar[bool] = True
 
     @abstractmethod
-    def count(self, width: int, most: float) -> int:
-        """Says how many settings to use, if the shots pay for ``most``."""
+    def count(self, width: int, affordable: float) -> int:
+        """Says how many settings to use, given how many the shots pay for."""
 
     @abstractmethod
     def draw(
@@ -111,9 +111,9 @@ class SettingsEstimator(CountsEstimator):
             # circuits equal, so that a batch can mix the scales.
             wanted = max(wanted, 2 * len(budget.scales) + 2)
         # Take fewer, if that keeps the plan within its circuits.
-        most = (budget.circuits - _OTHER_CIRCUITS) * budget.repeats / count
+        limit = (budget.circuits - _OTHER_CIRCUITS) * budget.repeats / count
         tried = [budget.instances(wanted - n) for n in range(ceil(wanted) + 1)]
-        return next((some for some in tried if sum(some) <= most), tried[0])
+        return next((some for some in tried if sum(some) <= limit), tried[0])
 
 
 def _affordable_settings(budget: RoundBudget) -> float:

@@ -68,10 +68,10 @@ class Shadow(SettingsEstimator):
     def __post_init__(self) -> None:
         check_count("settings", self.settings, 2)
 
-    def count(self, width: int, most: float) -> int:
+    def count(self, width: int, affordable: float) -> int:
         if self.settings is not None:
             return self.settings
-        count = int(np.clip(most, *_SETTINGS))
+        count = int(np.clip(affordable, *_SETTINGS))
         return count - count % BASES ** _cycled_qubits(count)
 
     def draw(
@@ -89,11 +89,8 @@ class Shadow(SettingsEstimator):
     ) -> Estimates:
         pairs = scale_pairs(runs.scales)
         builder = EstimatesBuilder(runs, terms, width, len(pairs))
-        table = runs.tables[width]
-        table, scores = (
-            table.where(table.role == "purity"),
-            runs.readout.scores,
-        )
+        table, scores = runs.tables[width], runs.readout.scores
+        table = table.where(table.role == "purity")
         samples = _by_setting(table, pairs, scores)
 
         # Settings with the same cycled bases form a stratum. The strata count

@@ -11,11 +11,10 @@ back the counts.
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from ..data.common import Array, Integers, sum_by
+from ..data.common import Array, sum_by
 from ..data.estimates import Estimates, scale_pairs
 from ..data.paulis import Term
 from .base import Counted
@@ -42,23 +41,20 @@ class Tomography(SettingsEstimator):
     # Value circuits in random bases add to the purity too.
     free_letters = "XYZ"
 
-    def count(self, width: int, most: float) -> int:
+    def count(self, width: int, affordable: float) -> int:
         return int(3**width)
 
     def draw(
         self, width: int, count: int, rng: np.random.Generator
     ) -> list[str]:
-        return [
-            "".join(basis) for basis in itertools.product("XYZ", repeat=width)
-        ]
+        return list(map("".join, itertools.product("XYZ", repeat=width)))
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int
     ) -> Estimates:
         pairs = scale_pairs(runs.scales)
         builder = EstimatesBuilder(runs, terms, width, len(pairs))
-        scores = _scores(runs.readout)
-        states = [_PauliMeans(table, scores) for table in builder.tables]
+        states = [_PauliMeans(table, runs.readout) for table in builder.tables]
         for scale, state in enumerate(states):
             share = None
             for index in np.flatnonzero((pairs == scale).any(axis=1)):
@@ -66,7 +62,7 @@ class Tomography(SettingsEstimator):
                 slopes = state.weights * other.means[state.paulis] / 2**width
                 if other is state:
                     slopes *= 2
-                within, between = state.errors(slopes, scores)
+                within, between = state.errors(slopes)
                 # One share a scale keeps the overlaps' errors alike.
                 if share is None:
                     share = twirl_share(within, between)
@@ -94,53 +90,31 @@ class Tomography(SettingsEstimator):
         return builder.finish(np.array(sums) / 2**width)
 
 
-def _scores(readout: Readout) -> Array:
-    """Returns each bit's score for I and for a Pauli: qubits × 2 × bits."""
-    return np.stack([np.ones_like(readout.scores), readout.scores], axis=1)
-
-
-def _histograms(table: ShotTable) -> Array:
-    """Returns the frequency of each outcome, as circuits × 2ⁿ."""
-    histograms = np.zeros((len(table.role), 2**table.width))
-    histograms[table.circuit, table.codes] = table.counts
-    return histograms / table.shots[:, None]
-
-
-def _pauli_values(table: ShotTable, scores: Array) -> tuple[Array, Integers]:
-    """Computes the Pauli strings that each circuit's basis measures.
-
-    Returns:
-        Their values, and their indices among all 4ⁿ strings. Both are circuits
-        × 2ⁿ, with a column for each subset of the qubits.
-    """
-    width = table.width
-    subsets = np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1
-    # X, Y and Z are the digits 1, 2 and 3 of a Pauli's index, and I is 0.
-    digits = (table.letters - ord("W")) * 4 ** np.arange(width)[::-1]
-    return transform(_histograms(table), scores), digits @ subsets.T
-
-
-def _sum_by_pauli(paulis: Integers, entries: Array) -> Array:
-    """Sums entries, as circuits × subsets, into one for each Pauli string."""
-    entries = np.broadcast_to(entries, paulis.shape)
-    return sum_by(paulis.ravel(), entries.ravel(), paulis.shape[1] ** 2)
-
-
 class _PauliMeans:
     """The expectation value of every Pauli string at one scale.
 
     Attributes:
-        values, paulis: What ``_pauli_values`` returns, as circuits × subsets.
+        values: Those of the strings that each circuit's basis measures, as
+            circuits × 2ⁿ, with a column for each subset of the qubits.
+        paulis: The index of each of those among all 4ⁿ strings.
         weights: Each circuit's weight in the mean of each, in that shape.
         means, variances: ⟨P⟩ and its variance, for all 4ⁿ strings.
         squares: An unbiased ⟨P⟩² for each, from pairs of different circuits.
     """
 
-    def __init__(self, table: ShotTable, scores: Array) -> None:
-        self._table = table
-        self.values, self.paulis = _pauli_values(table, scores)
-        self._sum = partial(_sum_by_pauli, self.paulis)
-        shots = table.shots[:, None]
+    def __init__(self, table: ShotTable, readout: Readout) -> None:
+        self._table, width, shots = table, table.width, table.shots[:, None]
+        # Each bit's score for I and for a Pauli, as qubits × 2 × bits.
+        scores = np.stack([np.ones((width, 2)), readout.scores], axis=1)
+        self._transposed_scores = scores.transpose(0, 2, 1)
+        frequencies = np.zeros((len(shots), 2**width))
+        frequencies[table.circuit, table.codes] = table.counts
+        frequencies /= shots
+        self.values = transform(frequencies, scores)
+        places = np.arange(width)[::-1]
+        subsets = np.arange(2**width)[:, None] >> places & 1
+        # X, Y and Z are the digits 1, 2 and 3 of a Pauli's index, and I is 0.
+        self.paulis = ((table.letters - ord("W")) * 4**places) @ subsets.T
         sums, total = self._sum(shots * self.values), self._sum(shots)
         pairs = total**2 - self._sum(shots**2)
         own = self._sum((shots * self.values) ** 2)
@@ -152,22 +126,26 @@ class _PauliMeans:
         )
         self.means = self._sum(self.weights * self.values)
         # Those of the means: their shot noise, or their scatter if larger.
-        squared = transform(_histograms(table), scores**2)
+        squared = transform(frequencies, scores**2)
         by_shots = self.weights**2 * (squared - self.values**2) / shots
         self.variances = np.maximum(
             self._sum(by_shots), self.means**2 - self.squares
         )
 
-    def errors(self, slopes: Array, scores: Array) -> tuple[Array, Array]:
+    def _sum(self, entries: Array) -> Array:
+        """Sums entries, as circuits × subsets, into one for each string."""
+        flat = np.broadcast_to(entries, self.paulis.shape).ravel()
+        return sum_by(self.paulis.ravel(), flat, 4**self._table.width)
+
+    def errors(self, slopes: Array) -> tuple[Array, Array]:
         """Returns the errors of Σ slopes · values: by row, and by circuit.
 
         The first are its shot noise, and the second its scatter between
         circuits.
         """
         table = self._table
-        per_shot = (
-            transform(slopes, scores.transpose(0, 2, 1)) / table.shots[:, None]
-        )
+        per_shot = transform(slopes, self._transposed_scores)
+        per_shot /= table.shots[:, None]
         within = table.shot_errors(per_shot[table.circuit, table.codes])
         residuals = self.values - self.means[self.paulis]
         residuals = residuals / np.sqrt(1 - self.weights)

@@ -79,24 +79,17 @@ class TwoDesign(AppendedEstimator):
         # The empty circuit's mean square is c(O), times 1 − 1/D.
         response = centred[-1] ** 2 - noise[-1]
         by_chance = 2 * noise[-1].mean() / np.sqrt(count)  # from shot noise
-        if response.mean() <= max(
-            _MIN_RESPONSE * by_chance, _ROUNDING * levels[-1] ** 2
-        ):
+        gain = response.mean()
+        if gain <= max(_MIN_RESPONSE * by_chance, _ROUNDING * levels[-1] ** 2):
             raise NoSignal
-        products = np.array(
-            [
-                centred[i] * centred[j] - (noise[i] if i == j else 0)
-                for i, j in scale_pairs(scales)
-            ]
-        )
-        normalized = products.mean(axis=1) / response.mean()
-        errors = (
-            products - np.outer(normalized, response)
-        ).T / response.mean()
+        i, j = scale_pairs(scales).T
+        products = centred[i] * centred[j] - (i == j)[:, None] * noise[i]
+        normalized = products.mean(axis=1) / gain
+        errors = (products - np.outer(normalized, response)).T / gain
 
         # All scales share one mean, and their errors are alike, so together
         # they give it far better than each alone.
-        jitter = _JITTER * response.mean() * np.eye(scales + 1)
+        jitter = _JITTER * gain * np.eye(scales + 1)
         covariance = (np.cov(results) + jitter) / count
         weights = np.linalg.solve(covariance, np.ones(scales + 1))
         data = float_estimates(
@@ -109,9 +102,7 @@ class TwoDesign(AppendedEstimator):
         )
         change = results[0] - results[scales - 1]
         error = change.std(ddof=1) / np.sqrt(count)
-        return check_linear(
-            data, change.mean(), error, np.sqrt(response.mean())
-        )
+        return check_linear(data, change.mean(), error, np.sqrt(gain))
 
 
 def spanning_tree(

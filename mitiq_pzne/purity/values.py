@@ -64,10 +64,7 @@ class EstimatesBuilder:
         self.first = self._values.size
         self.errors = Errors(self.first + purities)
         shape = len(runs.readout.qubits), self.first + purities
-        self.offset_jacobian, self.gain_jacobian = (
-            np.zeros(shape),
-            np.zeros(shape),
-        )
+        self.offset_jacobian, self.gain_jacobian = np.zeros((2, *shape))
         self.tables: list[ShotTable] = []
         self.outcome_errors: list[OutcomeErrors] = []
         self.circuit_rows = []
@@ -91,11 +88,8 @@ class EstimatesBuilder:
         entries = sum(sizes[c].sum() * len(terms) for c, terms in groups)
         within = OutcomeErrors(self.errors, sizes.sum(), columns, entries)
         self.outcome_errors.append(within)
-        means, others, parts = (
-            np.zeros(count),
-            np.zeros(scorer.qubits.shape),
-            [],
-        )
+        means, others = np.zeros(count), np.zeros(scorer.qubits.shape)
+        parts = []
         for group in groups:
             sums, without = _sums(table, sizes, group, scorer, totals, within)
             means[group[1]] += sums.sum(axis=1)
@@ -108,9 +102,8 @@ class EstimatesBuilder:
                 scale, groups, np.concatenate(parts), means, totals
             )
         places = scorer.qubits, columns[:, None]
-        gain = (means[:, None] - scorer.offsets * others) * (
-            scorer.slopes != 0
-        )
+        is_factor = scorer.slopes != 0
+        gain = (means[:, None] - scorer.offsets * others) * is_factor
         np.add.at(self.offset_jacobian, places, scorer.slopes * others)
         np.add.at(self.gain_jacobian, places, gain)
         return np.where(totals > 0, means - scorer.asymptotes, 0.0)

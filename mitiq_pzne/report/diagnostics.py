@@ -22,7 +22,7 @@ from mitiq.zne.inference import (
 
 from ..data.common import SINGLE_PRECISION, Array
 from ..data.estimates import ConeData, Estimates, PurityRange
-from ..data.paulis import LETTERS, PauliSum, from_traces, localize
+from ..data.paulis import LETTERS, PauliSum, from_traces
 from ..data.projectors import projected
 from ..inference.summary import Summary
 from ..purity.echo_pooling import COMPILED_AWAY
@@ -90,9 +90,8 @@ class Diagnostics:
             "Richardson": self.zne_richardson,
             "exponential": self.zne_exponential,
         }
-        if found := [
-            f"{v:.4f} ({name})" for name, v in fits.items() if v is not None
-        ]:
+        found = [f"{v:.4f} ({k})" for k, v in fits.items() if v is not None]
+        if found:
             lines.append(f"Plain ZNE on the same data: {', '.join(found)}.")
             if self.is_twirled:
                 lines.append("It includes any noise of the twirls' own gates.")
@@ -104,9 +103,8 @@ class Diagnostics:
                 f"Twirled only by the Paulis that commute with them: {names}."
             )
         lines += [f"Note: {note}" for note in self.notes]
-        return "\n".join(
-            lines + [f"Warning: {warning}" for warning in self.warnings]
-        )
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join(lines)
 
 
 def diagnose(
@@ -228,17 +226,13 @@ def _range(observable: PauliSum, summary: Summary) -> tuple[float, float]:
     is_small = len(qubits) <= _MAX_RANGE_QUBITS and not has_projectors
     if len(observable.terms) > 1 and is_small:
         weights = np.zeros([len(LETTERS)] * len(qubits))
-        for term, weight in zip(
-            localize(observable.terms, qubits), observable.coefficients
-        ):
+        for term, weight in zip(observable.terms, observable.coefficients):
             letters = dict(term)
-            label = (letters.get(q, "I") for q in range(len(qubits)))
+            label = (letters.get(qubit, "I") for qubit in qubits)
             weights[tuple(map(LETTERS.index, label))] = weight
         spectrum = np.linalg.eigvalsh(from_traces(weights)) * 2 ** len(qubits)
-        return (
-            observable.constant + spectrum[0],
-            observable.constant + spectrum[-1],
-        )
+        low, high = observable.constant + spectrum[[0, -1]]
+        return low, high
     size = sum(
         abs(cone.coefficients).sum() * (cone.data.bound or np.inf)
         for cone in summary.cones

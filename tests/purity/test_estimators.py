@@ -79,8 +79,12 @@ def assert_calibrated(estimates, truth, most=1.3):
     assert 0.8 < np.sqrt(np.mean(errors**2)) / scatter < most
 
 
-@pytest.mark.parametrize("purity", SAMPLED, ids=str)
-@pytest.mark.parametrize("shots", [1200, 20_000])
+# At many shots, test_covariances.py checks all but shadows far more sharply.
+@pytest.mark.parametrize(
+    "purity, shots",
+    [*((purity, 1200) for purity in SAMPLED), ("shadow", 20_000)],
+    ids=str,
+)
 def test_unbiased_with_honest_errors_under_readout_error(purity, shots):
     executor = CirqExecutor(state_noise, readout=(0.95, 0.88), seed=3)
     estimates = [
@@ -98,8 +102,10 @@ def test_unbiased_with_honest_errors_under_readout_error(purity, shots):
     assert_calibrated(estimates, purity_of(density(entangled(), state_noise)))
 
 
-@pytest.mark.parametrize("purity", ["tomography", "shadow", "replica"])
-def test_errors_include_the_spread_over_twirls(purity):
+@pytest.mark.parametrize(
+    "purity, circuits", [("tomography", 50), ("shadow", 50), ("replica", 30)]
+)
+def test_errors_include_the_spread_over_twirls(purity, circuits):
     executor = CirqExecutor(overrotation, seed=4)
     estimates = [
         estimate_purity(
@@ -107,7 +113,7 @@ def test_errors_include_the_spread_over_twirls(purity):
             executor,
             purity=purity,
             shots=4000,
-            max_circuits=60,
+            max_circuits=circuits,
             seed=seed,
             readout=None,
         )

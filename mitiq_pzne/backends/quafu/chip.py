@@ -70,15 +70,15 @@ class Chip:
                 f"{max(program.qubits)}. Choose others with qubits=[...]."
             )
         program = replace(program, gates=tuple(map(self._fit, program.gates)))
-        for what, found, most in (
+        for what, found, limit in (
             ("qubits", len(program.qubits), self.max_active),
             ("layers of native gates", program.depth, self.max_depth),
         ):
-            if most is not None and found > most:
+            if limit is not None and found > limit:
                 raise ValueError(
-                    f"{self.name} runs at most {most} {what}, and this circuit"
-                    f" has {found}. Use a smaller circuit or lower scale"
-                    " factors."
+                    f"{self.name} runs at most {limit} {what}, and this"
+                    f" circuit has {found}. Use a smaller circuit or lower"
+                    " scale factors."
                 )
         return program
 
@@ -98,11 +98,8 @@ class Chip:
                 f"{self.name} does not list the gate {gate.name}. Choose a"
                 " backend that has h, rx, ry, rz and cz."
             )
-        if (
-            gate.name != "cz"
-            or not self.couplers
-            or gate.qubits in self.couplers
-        ):
+        is_coupled = not self.couplers or gate.qubits in self.couplers
+        if gate.name != "cz" or is_coupled:
             return gate
         a, b = gate.qubits
         if (b, a) in self.couplers:

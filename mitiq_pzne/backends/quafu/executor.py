@@ -132,18 +132,16 @@ class QuafuExecutor(Device):
     def _chip(self) -> Chip:
         """Asks for the backend's description once, and applies max_shots."""
         chip = retried(self._service.describe, self._poll)
-        most = min(
-            filter(None, (chip.max_shots, self._max_shots)), default=None
-        )
-        if most is None:
+        caps = filter(None, (chip.max_shots, self._max_shots))
+        if (cap := min(caps, default=None)) is None:
             return chip
-        most -= most % chip.shot_step
-        if most < chip.min_shots:
+        cap -= cap % chip.shot_step
+        if cap < chip.min_shots:
             raise ValueError(
                 f"max_shots must be at least {chip.min_shots} on {chip.name};"
                 f" got {self._max_shots}"
             )
-        return replace(chip, max_shots=most)
+        return replace(chip, max_shots=cap)
 
     def identity(self) -> str:
         return repr(self)
@@ -164,7 +162,13 @@ class QuafuExecutor(Device):
 
     def announce(self, circuits: int) -> None:
         """Refuses a plan whose new circuits would pass ``max_tasks``."""
-        self._afford(circuits)
+        if self._tasks_left is not None and circuits > self._tasks_left:
+            raise QuafuError(
+                f"This run needs {circuits} tasks on {self._backend}, but"
+                f" max_tasks leaves {self._tasks_left}. None was sent. Raise"
+                " max_tasks, or use fewer scale factors or measurement"
+                " settings."
+            )
 
     def check(self, circuit: QPROGRAM) -> None:
         """Raises ValueError if ``circuit`` cannot run. Sends no task."""
@@ -185,7 +189,7 @@ class QuafuExecutor(Device):
         batch = Submission(
             self._service, self._chip, tasks, notes, self._recover
         )
-        self._afford(len(batch.unsent))
+        self.announce(len(batch.unsent))
         poller = Poller(self._service, notes, self._verify)
         try:
             batch.settle(self._poll)
@@ -222,16 +226,6 @@ class QuafuExecutor(Device):
         self._chip.check_shots(shots)
         program = self._chip.fit(lower(circuit, self._layout))
         return JobItem(position, program, shots)
-
-    def _afford(self, tasks: int) -> None:
-        """Raises QuafuError if ``max_tasks`` leaves too few tasks."""
-        if self._tasks_left is not None and tasks > self._tasks_left:
-            raise QuafuError(
-                f"This run needs {tasks} tasks on {self._backend}, but"
-                f" max_tasks leaves {self._tasks_left}. None was sent. Raise"
-                " max_tasks, or use fewer scale factors or measurement"
-                " settings."
-            )
 
 
 def _summary(problems: list[str], done: int, total: int) -> str:

@@ -6,19 +6,19 @@
 ``lowering`` calls ``synthesize`` for each gate of a circuit.
 """
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import cirq
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+
+from ...circuits.frontend import cached_by_matrix
+from ...data.common import Matrix
 
 # Smaller angles and differences are rounding errors, and get no pulse.
 _TOLERANCE = 1e-9
 _ANGLE_DIGITS = 12  # so that equal gates give equal text
-_CACHED_GATES = 4096  # instances repeat their gates, and synthesis is slow
 
 
 class Statement(NamedTuple):
@@ -38,7 +38,7 @@ _KNOWN = (
 )
 
 
-def synthesize(matrix: ArrayLike, qubits: Sequence[int]) -> list[Statement]:
+def synthesize(matrix: Matrix, qubits: Sequence[int]) -> list[Statement]:
     """Decomposes a unitary on one to three qubits into native gates.
 
     Args:
@@ -49,29 +49,29 @@ def synthesize(matrix: ArrayLike, qubits: Sequence[int]) -> list[Statement]:
     Returns:
         Gates in time order, whose product is the unitary up to a phase.
     """
-    data = np.ascontiguousarray(matrix, dtype=complex).tobytes()
     return [
         gate._replace(qubits=tuple(qubits[i] for i in gate.qubits))
-        for gate in _synthesize(data, len(qubits))
+        for gate in _synthesize(matrix)
     ]
 
 
-@functools.lru_cache(maxsize=_CACHED_GATES)
-def _synthesize(data: bytes, width: int) -> tuple[Statement, ...]:
-    """Decomposes a matrix, given as bytes so that it can key the cache."""
-    matrix = np.frombuffer(data, dtype=complex).reshape(2**width, -1).copy()
+@cached_by_matrix
+def _synthesize(matrix: Matrix) -> tuple[Statement, ...]:
+    """Decomposes a unitary on the qubits 0, 1, and so on."""
     for known, gates in _KNOWN:
-        if _same(matrix, known):
+        if len(known) == len(matrix) and cirq.allclose_up_to_global_phase(
+            matrix, known, rtol=0, atol=_TOLERANCE
+        ):
             return gates
-    if width == 1:
+    if len(matrix) == 2:
         return tuple(_rotations(matrix))
-    line: Sequence[cirq.Qid] = cirq.LineQubit.range(width)
-    if width == 2:
+    line: Sequence[cirq.Qid] = cirq.LineQubit.range(3)
+    (a, b, c), matrix = line, matrix.copy()  # the cache's own is read-only
+    if len(matrix) == 4:
         parts = cirq.two_qubit_matrix_to_cz_operations(
-            line[0], line[1], matrix, allow_partial_czs=False
+            a, b, matrix, allow_partial_czs=False
         )
     else:
-        a, b, c = line
         parts = list(cirq.three_qubit_matrix_to_operations(a, b, c, matrix))
     return tuple(
         gate
@@ -82,7 +82,7 @@ def _synthesize(data: bytes, width: int) -> tuple[Statement, ...]:
     )
 
 
-def _rotations(matrix: NDArray[np.complex128]) -> Iterator[Statement]:
+def _rotations(matrix: Matrix) -> Iterator[Statement]:
     """Writes a one-qubit unitary as at most one pulse and two virtual RZs."""
     (a, _), (b, _) = matrix / np.sqrt(np.linalg.det(matrix))
     if abs(b) < _TOLERANCE:
@@ -101,10 +101,3 @@ def _rotations(matrix: NDArray[np.complex128]) -> Iterator[Statement]:
         angle = math.remainder(angle, math.tau)
         if abs(angle) > _TOLERANCE:
             yield Statement(name, (0,), round(angle, _ANGLE_DIGITS))
-
-
-def _same(a: NDArray[np.complex128], b: NDArray[np.complex128]) -> bool:
-    """Tells whether two unitaries are equal up to a global phase."""
-    return a.shape == b.shape and cirq.allclose_up_to_global_phase(
-        a, b, rtol=0, atol=_TOLERANCE
-    )

@@ -9,13 +9,14 @@ its inverse.
 """
 
 import operator
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import cirq
 from mitiq import QPROGRAM
-from numpy.typing import ArrayLike
 
+from ...data.common import Matrix
 from .gates import Statement, synthesize
 from .program import Program
 
@@ -94,11 +95,10 @@ def lower(circuit: QPROGRAM, layout: Layout) -> Program:
         ValueError: If it holds anything but gates, delays and final
             measurements.
     """
+    qiskit = sys.modules.get("qiskit")
     if isinstance(circuit, cirq.AbstractCircuit):
         steps = _from_cirq(circuit, layout)
-    elif any(
-        c.__module__.startswith("qiskit.") for c in type(circuit).__mro__
-    ):
+    elif qiskit and isinstance(circuit, qiskit.QuantumCircuit):
         steps = _from_qiskit(circuit, layout)
     else:
         raise TypeError(
@@ -109,9 +109,7 @@ def lower(circuit: QPROGRAM, layout: Layout) -> Program:
     gates: list[Statement] = []
     columns: dict[int, float] = {}
     for step in steps:
-        if step.name != "barrier" and not columns.keys().isdisjoint(
-            step.qubits
-        ):
+        if step.name != "barrier" and columns.keys() & set(step.qubits):
             raise ValueError(
                 "Quafu measures each qubit once, at the end, but this circuit"
                 " uses a qubit again after measuring it. Move its measurement"
@@ -139,12 +137,10 @@ def lower(circuit: QPROGRAM, layout: Layout) -> Program:
     )
 
 
-def _fenced(matrix: ArrayLike, places: Sequence[int]) -> list[Statement]:
+def _fenced(matrix: Matrix, places: Sequence[int]) -> list[Statement]:
     """Decomposes a unitary, and puts a barrier after its gates."""
     gates = synthesize(matrix, places)
-    return (
-        [*gates, Statement("barrier", tuple(sorted(places)))] if gates else []
-    )
+    return gates and [*gates, Statement("barrier", tuple(sorted(places)))]
 
 
 def _from_cirq(
@@ -183,10 +179,8 @@ def _cirq_operation(
         for qubit, place in zip(op.qubits, places):
             yield Statement("measure", (place,), column[qubit])
     elif isinstance(gate, cirq.WaitGate):
-        for place in places:
-            yield Statement(
-                "delay", (place,), float(gate.duration.total_nanos())
-            )
+        wait = float(gate.duration.total_nanos())
+        yield from (Statement("delay", (place,), wait) for place in places)
     elif not cirq.has_unitary(op):
         raise _unsupported(op)
     elif (
@@ -215,22 +209,14 @@ def _from_qiskit(
     circuit = rightly_named(circuit)
     # A barrier across the register does not bring its idle qubits into the
     # task.
-    used = {
-        q
-        for item in circuit.data
-        if item.name != "barrier"
-        for q in item.qubits
-    }
+    acting = (item for item in circuit.data if item.name != "barrier")
+    used = {qubit for item in acting for qubit in item.qubits}
     for item in circuit.data:
-        places = [
-            _place(circuit.find_bit(q).index, layout)
-            for q in item.qubits
-            if q in used
-        ]
+        numbers = [circuit.find_bit(q).index for q in item.qubits if q in used]
+        places = [_place(number, layout) for number in numbers]
         if item.name == "measure":
-            yield Statement(
-                "measure", (places[0],), circuit.find_bit(item.clbits[0]).index
-            )
+            bit = circuit.find_bit(item.clbits[0]).index
+            yield Statement("measure", (places[0],), bit)
         else:
             yield from _qiskit_operation(item.operation, places)
 
@@ -253,14 +239,10 @@ def _qiskit_operation(
         )
     elif len(places) <= 2 and hasattr(op, "__array__"):
         yield from _fenced(op.to_matrix(), places[::-1])
-    elif (
-        not op.num_clbits
-        and (body := getattr(op, "definition", None)) is not None
-    ):
-        for item in body.data:
-            inner = [
-                places[body.find_bit(qubit).index] for qubit in item.qubits
-            ]
+    elif not op.num_clbits and getattr(op, "definition", None) is not None:
+        place_of = dict(zip(op.definition.qubits, places))
+        for item in op.definition.data:
+            inner = [place_of[qubit] for qubit in item.qubits]
             yield from _qiskit_operation(item.operation, inner)
     else:
         raise _unsupported(op.name)

@@ -104,9 +104,7 @@ class Program:
         statements = _statements(executed)
         sent = _pulses((gate.name, gate.qubits) for gate in self.gates)
         ran = _pulses(statements)
-        for qubits in sorted(
-            sent | ran, key=lambda qubits: (-len(qubits), qubits)
-        ):
+        for qubits in sorted(sent | ran, key=lambda q: (-len(q), q)):
             # A server may spell one rotation as two pulses, but never as none.
             if ran[qubits] < sent[qubits] or (
                 len(qubits) > 1 and ran[qubits] > sent[qubits]

@@ -15,6 +15,7 @@ import itertools
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from http import HTTPStatus
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -40,7 +41,7 @@ from .service import (
     Reply,
     Service,
     identifier,
-    parsed,
+    parses,
     quoted,
 )
 
@@ -84,19 +85,15 @@ class PyquafuService(Service):
         timeout: float,
     ) -> None:
         self._quafu, self._backend, self._timeout = quafu, backend, timeout
-        self._user = _account(
-            quafu, token or os.environ.get(TOKEN_VARIABLE) or None
-        )
+        self._user = _account(quafu, token or os.environ.get(TOKEN_VARIABLE))
         self._url = (url or self._user.url).rstrip("/") + "/"
         self._system_id: object = None
 
+    @parses("the list of backends")
     def _listing(self) -> Reply:
         """Asks for the backend's row in the platform's list."""
         listing = self._post(self._user.backends_api, {})
-        rows = parsed(
-            lambda: {row["system_name"]: row for row in listing["data"]},
-            "the list of backends",
-        )
+        rows = {row["system_name"]: row for row in listing["data"]}
         if self._backend not in rows:
             raise QuafuError(
                 f"Quafu has no backend {self._backend!r}. Choose one of "
@@ -107,24 +104,20 @@ class PyquafuService(Service):
     def is_offline(self) -> bool:
         return str(self._listing().get("status")).lower() == "offline"
 
+    @parses("the chip's data")
     def describe(self) -> Chip:
         row = self._listing()
         info = self._post(
             self._user.chip_api, {"system_name": self._backend.lower()}
         )
-        return parsed(lambda: self._chip(row, info), "the chip's data")
-
-    def _chip(self, row: Reply, info: Reply) -> Chip:
-        """Builds the description of the chip from the two replies."""
         self._system_id = row["system_id"]
         pairs = [
             [int(re.findall(r"\d+", end)[0]) for end in label.split("_")]
             for label in info["topological_structure"]
         ]
         # Labels such as Q1_Q2 need not start at 0: QASM counts them in order.
-        index = {
-            n: i for i, n in enumerate(sorted(set(itertools.chain(*pairs))))
-        }
+        labels = sorted({label for pair in pairs for label in pair})
+        index = {label: i for i, label in enumerate(labels)}
         gates = frozenset(gate.lower() for gate in row["valid_gates"] or ())
         couplers = frozenset((index[a], index[b]) for a, b in pairs)
         return Chip(
@@ -170,17 +163,14 @@ class PyquafuService(Service):
             elif name == "delay":
                 circuit.gates.append(_Delay(qubits[0], round(value or 0)))
             else:
-                getattr(circuit, name)(
-                    *qubits, *([] if value is None else [value])
-                )
+                angles = [] if value is None else [value]
+                getattr(circuit, name)(*qubits, *angles)
         circuit.measure(program.measured)
+        text = circuit.to_openqasm()
         # pyquafu writes 1e-07, which its own grammar rejects.
-        return re.sub(
-            r"[\d.]+e-\d+",
-            lambda m: f"{float(m[0]):.12f}",
-            circuit.to_openqasm(),
-        )
+        return re.sub(r"[\d.]+e-\d+", lambda m: f"{float(m[0]):.12f}", text)
 
+    @parses("the result")
     def fetch(self, job: str, index: int) -> Outcome | None:
         reply = self._recall(job)
         status = reply.get("status")
@@ -191,8 +181,9 @@ class PyquafuService(Service):
         if status in _ENDED:
             detail = self._message(reply)
             raise Ended(_ENDED[status] + (f" ({detail})" if detail else ""))
-        counts = parsed(lambda: _counts(reply["res"]), "the result")
-        return Outcome(counts, reply.get("openqasm"))
+        if isinstance(counts := reply["res"], str):
+            counts = ast.literal_eval(counts)  # which runs nothing
+        return Outcome({**counts}, reply.get("openqasm"))
 
     def _recall(self, job: str) -> Reply:
         """Asks for the state and the result of one task."""
@@ -217,7 +208,7 @@ class PyquafuService(Service):
             raise response
         reading = path != self._user.exec_async_api
         _check_http(response.status_code, reading)
-        reply = parsed(lambda: {**response.json()}, "the reply")
+        reply = _json(response)
         codes = (reply.get("status"), reply.get("code"))
         # The platform also reports errors inside a reply of HTTP 200.
         for http in (*_BAD_LOGIN, HTTPStatus.TOO_MANY_REQUESTS):
@@ -260,11 +251,8 @@ class PyquafuService(Service):
                     allow_redirects=False,  # The token would follow.
                 )
             except requests.RequestException as error:
-                reason = (
-                    getattr(error.args[0], "reason", None)
-                    if error.args
-                    else None
-                )
+                cause = error.args[0] if error.args else None
+                reason = getattr(cause, "reason", None)
                 # This class also covers refused connections and unknown hosts.
                 if isinstance(reason, ConnectTimeoutError):
                     return Unreachable(f"cannot connect to {self._url}")
@@ -279,6 +267,11 @@ class PyquafuService(Service):
 
     def _quoted(self, text: object) -> str:
         return quoted(text, self._user.api_token)
+
+
+@parses("the reply")
+def _json(response: Any) -> Reply:
+    return {**response.json()}
 
 
 def _check_http(http: int, reading: bool) -> None:
@@ -302,16 +295,10 @@ def _account(quafu: ModuleType, token: str | None) -> Any:
     settings = {
         k: v for k, v in vars(quafu.User).items() if isinstance(v, str)
     }
-    try:
-        user = type("User", (quafu.User,), settings)(token and token.strip())
-    except (
-        quafu.exceptions.UserError,
-        OSError,
-        LookupError,
-        TypeError,
-        ValueError,
-    ):
-        user = None
+    kind, user = type("User", (quafu.User,), settings), None
+    unreadable = OSError, LookupError, TypeError, ValueError
+    with suppress(quafu.exceptions.UserError, *unreadable):
+        user = kind(token.strip() if token else None)
     if user is None:
         raise QuafuError(
             f"No Quafu token was found. {NEW_TOKEN}, or save one with "
@@ -322,10 +309,3 @@ def _account(quafu: ModuleType, token: str | None) -> Any:
             f"The token has spaces or non-ASCII text in it. {NEW_TOKEN}."
         )
     return user
-
-
-def _counts(result: str | dict[str, int]) -> dict[str, int]:
-    """Reads counts, which come as the text of a dict, without running it."""
-    return {
-        **(ast.literal_eval(result) if isinstance(result, str) else result)
-    }

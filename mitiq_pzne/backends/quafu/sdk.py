@@ -36,7 +36,7 @@ from .service import (
     Reply,
     Service,
     identifier,
-    parsed,
+    parses,
     quoted,
 )
 
@@ -88,12 +88,10 @@ class SdkService(Service):
     def _token(self) -> str:
         return str(self._client.credential.authorization().split()[-1])
 
+    @parses("the backend's description")
     def describe(self) -> Chip:
         path = f"/backends/{quote(self._backend, safe='')}/metadata"
         reply = self._request("GET", path, auth=False)
-        return parsed(lambda: self._chip(reply), "the backend's description")
-
-    def _chip(self, reply: Reply) -> Chip:
         limits = reply.get("limits") or {}
 
         def limit(name: str) -> int | None:
@@ -116,16 +114,12 @@ class SdkService(Service):
             job_size=min(_JOB_SIZE, limit("max_tasks_per_job") or _JOB_SIZE),
         )
 
+    @parses("the list of devices")
     def is_offline(self) -> bool:
         reply = self._request("GET", "/devices", auth=False)
-        return parsed(lambda: self._is_offline(reply), "the list of devices")
-
-    def _is_offline(self, reply: Reply) -> bool:
         simulator = reply.get("simulator") or {}
-        rows = [
-            *(reply.get("devices") or ()),
-            *(reply.get("simulated_chips") or ()),
-        ]
+        kinds = "devices", "simulated_chips"
+        rows = [row for kind in kinds for row in reply.get(kind) or ()]
         status = {row["name"]: row.get("status") for row in rows}
         if self._backend not in status and self._quota_kind() != "real":
             status[self._backend] = simulator.get("status")
@@ -137,11 +131,9 @@ class SdkService(Service):
             return "sim"
         return "noisy" if self._backend.endswith("-sim") else "real"
 
+    @parses("the quota")
     def quota(self) -> Quota | None:
         reply = self._request("GET", "/stats/me?days=1")
-        return parsed(lambda: self._quota(reply), "the quota")
-
-    def _quota(self, reply: Reply) -> Quota | None:
         row = reply["quota"][self._quota_kind()]
         if row["hard_limit"] is None:
             return None
@@ -155,7 +147,7 @@ class SdkService(Service):
         path = f"/jobs/{quote(job, safe='')}/status"
         try:
             reply = self._request("GET", path, endpoint="job", job_id=job)
-            return parsed(lambda: _unfinished(reply), "the job's status")
+            return _unfinished(reply)
         except Unauthorized:
             raise
         except (Malformed, Refused):
@@ -176,38 +168,31 @@ class SdkService(Service):
         reply = self._request("POST", "/jobs", body=body, endpoint="job")
         return identifier(reply.get("job_id"), self._token)
 
+    @parses("the result")
     def fetch(self, job: str, index: int) -> Outcome | None:
         path = f"/jobs/{quote(job, safe='')}/tasks/{index}"
         path += "?include=counts,executed"
         reply = self._request(
             "GET", path, endpoint="task", task_id=f"{job}-{index}", job_id=job
         )
-        result = parsed(lambda: self._quafu.Result(reply), "the result")
+        result = self._quafu.Result(reply)
         if not isinstance(result.status, str):
             raise Malformed("the reply has no status")
         if result.status == "Cancelled":
             raise Ended("it was cancelled")
         if result.status == "Failed":
             error = result.error or {}
-            detail = (
-                error.get("detail")
-                or error.get("category")
-                or "no cause given"
-            )
+            cause = error.get("detail") or error.get("category")
+            detail = quoted(cause or "no cause given", self._token)
             kind = Hopeless if error.get("retryable") is False else Ended
-            raise kind(f"it failed ({quoted(detail, self._token)})")
+            raise kind(f"it failed ({detail})")
         if not result.ok:
             return None
         # The reply declares its own bit order, and the client applies it.
-        counts = parsed(
-            lambda: {**result.reorder("c0_leftmost")}, "the result"
-        )
-        calibration = result.calibration_id
-        return Outcome(
-            counts,
-            result.executed_qasm,
-            None if calibration is None else quoted(calibration, self._token),
-        )
+        counts = {**result.reorder("c0_leftmost")}
+        if (calibration := result.calibration_id) is not None:
+            calibration = quoted(calibration, self._token)
+        return Outcome(counts, result.executed_qasm, calibration)
 
     def _request(self, method: str, path: str, **options: object) -> Reply:
         """Makes one request, and returns the reply or raises its error."""
@@ -245,30 +230,24 @@ class SdkService(Service):
             if isinstance(body, dict) and body.get("retryable") is False:
                 failure.retryable = False
             return failure
-        if http == HTTPStatus.REQUEST_TIMEOUT or (
-            http == HTTPStatus.TOO_MANY_REQUESTS and reading
-        ):
+        is_throttled = reading and http == HTTPStatus.TOO_MANY_REQUESTS
+        if is_throttled or http == HTTPStatus.REQUEST_TIMEOUT:
             return Unanswered(text)
-        if (
-            isinstance(error, quafu.AuthError)
-            or http == HTTPStatus.UNAUTHORIZED
-        ):
+        is_bad_login = http == HTTPStatus.UNAUTHORIZED
+        if is_bad_login or isinstance(error, quafu.AuthError):
             return Unauthorized(
                 f"Quafu rejected the token: {text}. {NEW_TOKEN}"
             )
-        if (
-            isinstance(error, quafu.ProtocolError)
-            and http not in CLIENT_ERRORS
-        ):
+        is_our_fault = http in CLIENT_ERRORS
+        if isinstance(error, quafu.ProtocolError) and not is_our_fault:
             return Malformed(text)
-        if (
-            details["code"] in _SIZE_ERRORS
-            or http == HTTPStatus.REQUEST_ENTITY_TOO_LARGE
-        ):
+        is_large = http == HTTPStatus.REQUEST_ENTITY_TOO_LARGE
+        if is_large or details["code"] in _SIZE_ERRORS:
             return TooLarge(f"Quafu refused: {text}")
         return Refused(f"Quafu refused: {text}")
 
 
+@parses("the job's status")
 def _unfinished(status: Reply) -> int:
     """Counts the tasks that are queued or running, from a job's status."""
     if status["status"] in _JOB_ENDED:

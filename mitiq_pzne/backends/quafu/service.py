@@ -12,8 +12,10 @@ import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import wraps
 from types import ModuleType
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, ParamSpec, TypeVar
 
 from ...data.common import Record
 from .chip import Chip
@@ -29,9 +31,13 @@ NEW_TOKEN = f"Pass a valid token=, or set {TOKEN_VARIABLE}"
 
 # At most this many characters of a server's message are quoted.
 _LONGEST_QUOTE = 400
+# What reading a reply raises if its form is wrong, or it is too deep or large.
+_WRONG_FORM = LookupError, TypeError, ValueError, AttributeError, SyntaxError
+_TOO_BIG = RecursionError, MemoryError, OverflowError
 
-#: A JSON object from a server. Read it inside ``parsed``: it can be anything.
+#: A JSON object from a server. Read it under ``parses``: it can be anything.
 Reply = Record
+_P = ParamSpec("_P")
 _T = TypeVar("_T")
 
 
@@ -167,21 +173,23 @@ def retried(read: Callable[[], _T], pause: float) -> _T:
     )
 
 
-def parsed(read: Callable[[], _T], what: str) -> _T:
-    """Runs a parser, and reports a malformed reply without quoting it.
+def parses(what: str) -> Callable[[Callable[_P, _T]], Callable[_P, _T]]:
+    """Makes a function report a malformed reply, without quoting it.
 
     Args:
-        read: Picks what is needed out of a server's reply.
-        what: The name of that reply, for the error message.
+        what: The name of the reply that it reads, for the error message.
     """
-    try:
-        return read()
-    except (LookupError, TypeError, ValueError, AttributeError, SyntaxError):
-        pass
-    except (RecursionError, MemoryError, OverflowError):
-        # Deep or huge literals.
-        pass
-    raise Malformed(f"{what} came in an unknown form")
+
+    def guard(read: Callable[_P, _T]) -> Callable[_P, _T]:
+        @wraps(read)
+        def guarded(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+            with suppress(*_WRONG_FORM, *_TOO_BIG):
+                return read(*args, **kwargs)
+            raise Malformed(f"{what} came in an unknown form")
+
+        return guarded
+
+    return guard
 
 
 def identifier(value: object, token: str) -> str:

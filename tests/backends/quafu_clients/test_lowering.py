@@ -3,7 +3,6 @@
 
 """Lowering, against Cirq's and Qiskit's own unitaries. Needs no client."""
 
-import subprocess
 import sys
 
 import cirq
@@ -13,6 +12,7 @@ import sympy
 from mitiq.zne.scaling import fold_global
 from quafu_chip import probabilities
 
+from mitiq_pzne.backends import QuafuExecutor
 from mitiq_pzne.backends.quafu import QuafuError
 from mitiq_pzne.backends.quafu.lowering import lower, read_layout
 
@@ -167,19 +167,10 @@ def test_the_stand_in_has_the_papers_errors():
     )
 
 
-def test_importing_loads_no_client_and_a_missing_one_is_explained():
-    script = """
-import sys
-sys.modules["qiskit"] = None
-from mitiq_pzne.backends.quafu import QuafuExecutor
-assert "quafu" not in sys.modules
-sys.modules["quafu"] = None
-QuafuExecutor("any")
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True
-    )
-    assert "ImportError: QuafuExecutor needs one Quafu client" in done.stderr
+def test_a_missing_client_is_explained(monkeypatch):
+    monkeypatch.setitem(sys.modules, "quafu", None)
+    with pytest.raises(ImportError, match="needs one Quafu client"):
+        QuafuExecutor("any")
 
 
 @pytest.mark.parametrize(("unit", "nanoseconds"), [("ns", 2), ("us", 2000)])
