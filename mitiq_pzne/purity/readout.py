@@ -10,13 +10,13 @@ inverts the readout matrix of the paper's appendix shot by shot.
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
+import cirq
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from ..data.common import Array, Numbers
+from ..data.common import Array
 from ..data.samples import Samples
 
 # Below this F₀ + F₁ − 1, a correction only amplifies noise.
@@ -137,10 +137,10 @@ def corrected_probabilities(
         )
     observed = np.zeros(2**samples.width)
     observed[[int(key, 2) for key in counts]] = list(counts.values())
-    blocks: list[Numbers] = list(map(confusion_matrix, pairs))
+    confusion = cirq.kron(*map(confusion_matrix, pairs))
     # For p that sum to 1, R·p − q is (R − q·1ᵀ)·p. That is homogeneous in p,
     # so one non-negative fit with a row for the sum finds its direction.
-    system = reduce(np.kron, blocks) - observed[:, None] / samples.shots
+    system = confusion - observed[:, None] / samples.shots
     system = np.vstack([system, np.ones(len(observed))])
     solution, _ = nnls(system, np.append(np.zeros(len(observed)), 1.0))
     return solution / solution.sum()
