@@ -25,7 +25,7 @@ from ..data.paulis import (
     commuting_groups,
     localize,
 )
-from ..data.twins import Path, Twin, TwinSet
+from ..data.twins import Histogram, Path, Twin, TwinSet
 from .cliffords import (
     CLIFFORDS,
     PRODUCTS,
@@ -42,8 +42,6 @@ _PROJECTOR_STRINGS = 32  # a sample of a projector's strings stands for it
 _FEW_WALKERS, _WIDE_END = 12, 4
 _MOST_SCRAMBLED = 0.25  # of the sum of the squared coefficients
 _MOST_AMPLITUDE = 0.02  # that one walker stands for; any larger fades out
-_MOST_ERROR = 0.3  # of a sum of amplitudes, at which half of it is trusted
-_LEAST_VALUE = 0.15  # of the size of its parts, for their shares to count
 _EXPOSURE_STEP = 0.04  # exposures are rounded to this step in ln(1 + exposure)
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many
 _DIGITS = 6  # of the stored numbers
@@ -94,7 +92,11 @@ def draw_twins(
         )
     letters = _letters(layers, walk, [walker for walker, _ in chosen], rng)
     twins = (twin._replace(gates=g) for (_, twin), g in zip(chosen, letters))
-    return TwinSet(tuple(twins), *_histograms(walk, owners, factors, priors))
+    histograms = (
+        _histogram(walk, exposures, owners, factors, priors)
+        for exposures in walk.exposures
+    )
+    return TwinSet(tuple(twins), tuple(histograms))
 
 
 def twin_layers(
@@ -181,7 +183,11 @@ def _for_terms(
     members = [np.flatnonzero(np.isin(owners, terms)) for _, terms in groups]
     scores, ideals, exposures = (
         np.array([worth[owners[rows]] @ table[rows] for rows in members])
-        for table in (walk.is_kept, walk.ideal, walk.exposures * walk.is_kept)
+        for table in (
+            walk.is_kept,
+            walk.ideal,
+            walk.exposures[0] * walk.is_kept,
+        )
     )
     exposures /= scores + (scores == 0)
     local, chosen = localize(strings, measured), []
@@ -193,7 +199,7 @@ def _for_terms(
                 int(owners[row]),
                 local[row],
                 int(walk.ideal[row, walker]),
-                float(_exposure(_level(walk.exposures[row, walker]))),
+                tuple(_rounded(walk.exposures[:, row, walker]).tolist()),
             )
             for row in members[group]
             if walk.is_kept[row, walker]
@@ -219,8 +225,8 @@ def _for_sum(
         raise NoTwins(
             "the observable's terms cancel in every Clifford circuit"
         )
-    tables = np.array([ideals**2 * priors, ideals < 0, exposures])[:, None]
-    rounded = _exposure(_level(exposures)).tolist()
+    tables = np.array([ideals**2 * priors, ideals < 0, exposures[0]])[:, None]
+    rounded = _rounded(exposures.T).tolist()
     return [
         (w, Twin("", "", 1.0, (Path(0, (), float(ideals[w]), rounded[w]),)))
         for _, w in _pick(tables[0], tables[1] > 0, tables[2], count, rng)
@@ -250,25 +256,23 @@ def _pick(
     return list(zip(groups[picks].tolist(), walkers[picks].tolist()))
 
 
-def _level(exposures: Array) -> Integers:
-    """Numbers the rounded exposures, from 0."""
-    return np.asarray(np.log1p(exposures) / _EXPOSURE_STEP + 0.5, int)
+def _rounded(exposures: Array) -> Array:
+    """Rounds exposures to a few levels, so that their histogram is small."""
+    steps = np.round(np.log1p(exposures, dtype=float) / _EXPOSURE_STEP)
+    return np.asarray(np.expm1(_EXPOSURE_STEP * steps).round(_DIGITS))
 
 
-def _exposure(levels: Integers) -> Array:
-    return np.expm1(_EXPOSURE_STEP * levels).round(_DIGITS)
-
-
-def _histograms(
-    walk: Walk, owners: Integers, factors: Array, priors: Array
-) -> tuple[list[float], list[list[float]], list[list[float]]]:
-    """Finds the exposures, chances and amplitudes of a ``TwinSet``.
-
-    A term is the sum of its paths' amplitudes, so those are the right weights
-    for its decay. But where they cancel heavily, the walkers cannot add them
-    up. They count only as far as their sum stands out from its own error.
+def _histogram(
+    walk: Walk,
+    exposures: Array,
+    owners: Integers,
+    factors: Array,
+    priors: Array,
+) -> Histogram:
+    """Sorts each term's paths by one count of their exposure.
 
     Args:
+        exposures: That count, as strings × walkers.
         owners: The term of each string.
         factors: Its coefficient within that term.
         priors: The weight of each walker.
@@ -277,10 +281,11 @@ def _histograms(
     # With none kept, the other paths are the best guide to a term's noise.
     rows, walkers = where = np.nonzero(walk.is_kept | ~has_kept[owners, None])
     levels, columns = np.unique(
-        _level(walk.exposures[where]), return_inverse=True
+        _rounded(exposures[where]), return_inverse=True
     )
     # A path that stands for very many others would swamp the sum.
     signed = walk.amplitudes[where]
+    factors = factors / np.bincount(owners, abs(factors))[owners]
     signed *= factors[rows] / (1 + (signed / _MOST_AMPLITUDE) ** 2)
     tables = np.zeros((3, len(has_kept), len(levels)))
     for table, numbers in zip(
@@ -289,17 +294,8 @@ def _histograms(
         np.add.at(table, (owners[rows], columns), numbers)
     chances, amplitudes, variances = tables
     chances /= chances.sum(axis=1, keepdims=True)
-    value = amplitudes.sum(axis=1, keepdims=True)
-    doubt = variances.sum(axis=1, keepdims=True) / _MOST_ERROR**2
-    # A value that is small beside its parts leaves their shares ill defined.
-    doubt += (_LEAST_VALUE * abs(amplitudes).sum(axis=1, keepdims=True)) ** 2
-    doubt += np.finfo(float).tiny
-    shares = value * amplitudes / (value**2 + doubt)
-    return (
-        _exposure(levels).tolist(),
-        chances.round(_DIGITS).tolist(),
-        shares.round(_DIGITS).tolist(),
-    )
+    numbers = levels, chances, amplitudes, variances.sum(axis=1)
+    return Histogram(*(array.round(_DIGITS).tolist() for array in numbers))
 
 
 def _letters(

@@ -38,7 +38,7 @@ POWERS = np.array([2.0, 1.2])
 _MOST_STEPS, _MOST_STRINGS = 2**26, 2**18
 _WALKER_LIMITS = 64, 2**13  # for each power
 _WIDEST_GATE = 3  # qubits; a wider gate has too many Paulis to list
-_ONE_QUBIT_EXPOSURE = 0.1  # such a gate's noise, over that of a larger gate
+_ONE_QUBIT = 0.1  # such a gate's noise, over that of a larger gate
 _MINUS = 128  # the bit of a table's entry that holds a change of sign
 _LEAST_ODDS = 1e-100  # keeps the amplitudes of a very deep circuit finite
 
@@ -77,7 +77,7 @@ class Walk(NamedTuple):
         ideal: The string's value in the walker: ±1 if it is kept, and else 0.
         amplitudes: The path's amplitude over how often it is expected among
             all walkers, if it is kept. Their sum estimates the string's value.
-        exposures: How many gates the path passes through.
+        exposures: The two counts of ``Path.exposure``, on a first axis.
         end_weight: For each string, the mean number of qubits that it ends on.
         drawn: Each run that is not Clifford, with each walker's Clifford gate.
     """
@@ -115,17 +115,17 @@ def walk_back(
     for row, string in enumerate(strings):
         for qubit, letter in string:
             codes[qubit][row] = LETTERS.index(letter)
-    signs, exposures = identity.copy(), np.zeros(shape)
+    signs, exposures = identity.copy(), np.zeros((2, *shape), np.float32)
     # For each power, the chance of the path so far over its amplitude.
     odds, drawn = np.ones((len(POWERS), *shape)), []
     for step in _backwards(frontend, layers):
         if isinstance(step, Op):
-            qubits, noise = step.qubits, 1.0
+            qubits, count, share = step.qubits, 1, 1.0
             sides = (codes.get(qubit, identity) for qubit in qubits)
             later = reduce(_joined, sides)
             earlier = _larger_table(frontend, step).take(later)
         else:
-            qubits, noise = step[0].op.qubits, _ONE_QUBIT_EXPOSURE * len(step)
+            qubits, count, share = step[0].op.qubits, len(step), _ONE_QUBIT
             later = codes.get(qubits[0], identity)
             cliffords, factors = _draw(frontend, step, each, rng)
             index = _joined(cliffords, later).astype(np.intp)
@@ -133,9 +133,10 @@ def walk_back(
             if factors is not None:
                 odds *= factors.take(index, axis=1)
                 drawn.append((step, cliffords))
-        exposures += (later != 0) * noise
+        exposures[0] += (later != 0) * np.float32(count * share)
         signs ^= earlier
         for place, qubit in enumerate(reversed(qubits)):
+            exposures[1] += (codes.get(qubit, 0) != 0) * np.float32(count)
             codes[qubit] = (earlier >> 2 * place & 3).view(np.uint8)
     is_kept, end_weight = np.ones(shape, bool), np.zeros(len(strings))
     for code in codes.values():

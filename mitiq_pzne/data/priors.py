@@ -70,8 +70,8 @@ class Priors:
             path in the circuit, as a share (``depths``).
         term_spread: How far the rates of terms differ beyond what the gates
             on their paths explain, as a share (``depths``).
-        exposure_width: How far ln f may follow the number of gates on a path
-            (``depths``).
+        exposure_width: The width of the prior of the share of the decay that
+            follows each count of the gates on a path (``depths``).
     """
 
     faithful_chance: float = 0.4

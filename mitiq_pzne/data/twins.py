@@ -21,14 +21,16 @@ class Path(NamedTuple):
         string: What to measure: the term or, for a projector, one of its Pauli
             strings. It is empty where the executor measures a whole sum.
         ideal: Its ideal value in the twin, which for a string is ±1.
-        exposure: How many gates the path passes through. A one-qubit gate
-            counts as a fraction.
+        exposure: How much noise the path meets, counted in two ways. The first
+            is the number of gates that it passes through, with a one-qubit
+            gate as a fraction. The second counts each qubit of each gate on
+            which it is not I, as noise on single qubits does.
     """
 
     term: int
     string: Term
     ideal: float
-    exposure: float
+    exposure: Sequence[float]
 
 
 class Twin(NamedTuple):
@@ -49,37 +51,48 @@ class Twin(NamedTuple):
     paths: tuple[Path, ...]
 
 
+class Histogram(NamedTuple):
+    """How the paths of some terms are spread over one count of exposure.
+
+    Attributes:
+        levels: The values that the count takes.
+        chances: How often a term's paths are drawn at each, as terms × levels.
+        amplitudes: What a term's paths at each level add to its ideal value,
+            as the walkers estimate it, in the same shape. The unit is the
+            term's largest possible value.
+        variances: For each term, the sampling variance of the sum of those.
+    """
+
+    levels: Sequence[float]
+    chances: Sequence[Sequence[float]]
+    amplitudes: Sequence[Sequence[float]]
+    variances: Sequence[float]
+
+
 class TwinSet(NamedTuple):
     """The twins of one circuit, and how its terms' paths are distributed.
 
     Attributes:
         twins: Any first few are a fair sample. A task names one by its index.
-        exposures: The values that ``Path.exposure`` takes, among all paths.
-        chances: How often a term's paths are drawn with each exposure, as
-            terms × exposures.
-        amplitudes: The share of a term's ideal value that its paths of each
-            exposure make up, in the same shape. Shares may be negative. They
-            add up to less than 1, and to 0 if too many paths cancel to tell.
+        histograms: One for each count of ``Path.exposure``.
     """
 
     twins: Sequence[Twin]
-    exposures: Sequence[float]
-    chances: Sequence[Sequence[float]]
-    amplitudes: Sequence[Sequence[float]]
+    histograms: Sequence[Histogram]
 
 
 def read_twins(stored: Sequence[Any]) -> TwinSet:
     """Restores a ``TwinSet`` that JSON has turned into lists."""
 
-    def path(term: int, string: Sequence[Any], *numbers: float) -> Path:
-        return Path(term, tuple((q, p) for q, p in string), *numbers)
+    def frozen(item: Any) -> Any:
+        is_list = isinstance(item, list | tuple)
+        return tuple(map(frozen, item)) if is_list else item
 
-    twins, exposures, *tables = stored
+    twins, histograms = frozen(stored)
     return TwinSet(
         tuple(
-            Twin(gates, basis, weight, tuple(path(*row) for row in paths))
+            Twin(gates, basis, weight, tuple(Path(*row) for row in paths))
             for gates, basis, weight, paths in twins
         ),
-        tuple(exposures),
-        *(tuple(map(tuple, table)) for table in tables),
+        tuple(Histogram(*tables) for tables in histograms),
     )

@@ -116,7 +116,13 @@ def _interleave(tasks: list[Task], rng: np.random.Generator) -> list[Task]:
     """
     groups: dict[Hashable, list[Task]] = {}
     for task in tasks:
-        key = task.scale == NO_SCALE, task.scale, task.role, task.block
+        key = (
+            task.scale == NO_SCALE,
+            task.scale,
+            task.role,
+            task.block,
+            task.shots or 0,
+        )
         groups.setdefault(key, []).append(task)
     timed = [
         ((rank + 0.5) / len(group), key, task)

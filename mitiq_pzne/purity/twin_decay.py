@@ -27,11 +27,16 @@ from ..data.common import Array, Integers
 from ..data.estimates import ConeData, Decay, EchoFacts, Estimates
 from ..data.priors import PRIORS
 from ..data.tasks import Paths
+from ..data.twins import Histogram
 from .shots import twirl_share
 
 _LEAST_SHARE = 1e-3  # a smaller share is too noisy for a logarithm
 _LEAST_DECAY = 1e-6  # any less is rounding
 _TINY = 1e-14  # keeps a variance of exact data above zero
+# A term's sum of amplitudes is half trusted if it has this relative error, or
+# if it is only this share of the sum of their sizes.
+_DOUBTFUL_ERROR, _DOUBTFUL_VALUE = 0.3, 0.15
+_PASSES = 2  # of the regression on the exposures
 _MOST_SHARE = 1.2  # how far shot noise may carry a user's twin past 1
 
 
@@ -42,7 +47,7 @@ class Readings(NamedTuple):
         twin: The index of the twin.
         term: The index of the term.
         weight: See ``Twin.weight``.
-        exposure: See ``Path.exposure``.
+        exposure: The two counts of ``Path.exposure``, as rows × 2.
         shares: f, the measured value over the ideal one, as rows × scales.
         variances: The shot noise of those.
     """
@@ -68,26 +73,11 @@ class Readings(NamedTuple):
         return np.asarray(within * counts / (within @ counts))
 
 
-class Exposures(NamedTuple):
-    """How many gates the paths of some terms meet, before any measurement.
-
-    Attributes:
-        levels, chances, amplitudes: See ``TwinSet``, where ``levels`` are the
-            exposures. There is a row for each term that is read or wanted.
-        rate_errors: For each row, the relative error of its decay rate, if its
-            paths are only guessed.
-    """
-
-    levels: Array
-    chances: Array
-    amplitudes: Array
-    rate_errors: Array
-
-
 def with_twins(
     data: Estimates,
     readings: Readings,
-    exposures: Exposures,
+    histograms: Sequence[Histogram],
+    rate_errors: Array,
     rows: Integers,
     shared: dict[Hashable, Array] | None = None,
 ) -> Estimates:
@@ -96,8 +86,11 @@ def with_twins(
     Args:
         data: The values.
         readings: What the twins measured.
-        exposures: What is known of the terms' paths.
-        rows: The row of ``exposures`` for each term of ``data``.
+        histograms: See ``TwinSet``. They have a row for each term that is read
+            or wanted.
+        rate_errors: For each such row, the relative error of its decay rate
+            that no reading can show.
+        rows: The row of the histograms for each term of ``data``.
         shared: Errors of the mean of all readings, at each scale, that the
             values share, by their source.
 
@@ -109,39 +102,35 @@ def with_twins(
     # The mean, kept clear of its noise, for use in ratios and logarithms.
     level = np.hypot(mean, np.sqrt(noise)).clip(_LEAST_SHARE)
     decay = -np.log(level.clip(max=1 - _LEAST_DECAY))
-    of_readings, of_levels = _by_exposure(readings, exposures, mean, decay)
-    residuals = shares - mean * of_readings
-    # Each term's μ over the mean: for its paths as they are drawn, and then
-    # as they add up to its value.
-    drawn = exposures.chances @ of_levels
-    unresolved = 1 - exposures.amplitudes.sum(axis=1, keepdims=True)
-    factors = exposures.amplitudes @ of_levels + unresolved * drawn
-    rate = _outer(drawn * level * decay)  # for a unit relative change of it
-    shifts, own_error, scatter = _by_term(readings, residuals, drawn, rate)
-    own_error += exposures.rate_errors[:, None, None] ** 2 * rate
+    predicted, factors, factor_error, spread, unresolved = _by_exposure(
+        readings, histograms, mean, decay
+    )
+    residuals = shares - mean * predicted
+    rate = _outer(factors * level * decay)  # for a unit relative change of it
+    shifts, own_error, scatter = _by_term(readings, residuals, factors, rate)
+    own_error += rate_errors[:, None, None] ** 2 * rate
+    own_error += np.outer(level, level) * factor_error
     means = (mean * factors + shifts)[rows]
 
-    offsets = level * (of_levels - drawn[:, None])
-    spread = offsets.mT @ (exposures.chances[..., None] * offsets)
     # Twins are drawn by their share of the term, so their scatter moves it
     # less than the model's τ expects of the spread in a purity. The spread of
     # the exposures matters only as far as their amplitudes are unknown.
-    paths = scatter + _outer(level * (factors - drawn))
-    paths *= (PRIORS.twin_deviation / PRIORS.deviation) ** 2
+    paths = (PRIORS.twin_deviation / PRIORS.deviation) ** 2 * scatter
     paths += (PRIORS.twin_mismatch / PRIORS.deviation) ** 2 * rate
-    paths += unresolved[..., None] ** 2 * spread
+    paths += np.outer(level, level) * unresolved
 
     # The verdict and the paper's factories read the twins as they do an echo.
     low = int(level.argmax())
     blur = np.sqrt(noise[low]) + _LEAST_DECAY
     typical = decay[low] + blur
-    relative = (scatter + spread)[:, low, low] / rate[:, low, low]
+    variance = scatter[:, low, low] + level[low] ** 2 * spread[:, low, low]
+    relative = variance / rate[:, low, low]
     facts = EchoFacts(
         (blur - np.log(means[:, low].clip(_LEAST_SHARE, 1))) / typical,
         np.sqrt(own_error[rows, low, low]) / (level[low] * typical),
         Paths(
             min(float(weights @ relative[readings.term]), 1.0),
-            float(weights @ readings.exposure),
+            float(weights @ readings.exposure[:, 0]),
             0.0,
         ),
     )
@@ -190,46 +179,122 @@ def from_users_twins(
             "`twins` must hold each twin's measured values over its ideal"
             f" value, which lie between 0 and 1. Got {shares.tolist()}."
         )
-    count, ones = len(shares), np.ones(len(shares))
+    count, ones = len(shares), np.ones((len(shares), 2))
     cone = ConeData.from_numbers(scales, values, 0 * shares[0], value_errors)
     data = replace(cone.data, purities=np.empty(0))
     readings = Readings(
-        np.arange(count), np.zeros(count, int), ones, ones, shares, errors**2
+        np.arange(count),
+        np.zeros(count, int),
+        ones[:, 0],
+        ones,
+        shares,
+        errors**2,
     )
     # Nothing says that these twins were drawn by their share of the term.
     guess = np.full(1, PRIORS.term_spread / np.sqrt(count))
-    exposures = Exposures(np.ones(1), np.ones((1, 1)), np.zeros((1, 1)), guess)
-    data = with_twins(data, readings, exposures, np.zeros(1, int))
+    alike = [Histogram([1.0], [[1.0]], [[0.0]], [0.0])] * 2
+    data = with_twins(data, readings, alike, guess, np.zeros(1, int))
     return replace(cone, data=data)
 
 
 def _by_exposure(
-    readings: Readings, exposures: Exposures, mean: Array, decay: Array
-) -> tuple[Array, Array]:
+    readings: Readings,
+    histograms: Sequence[Histogram],
+    mean: Array,
+    decay: Array,
+) -> tuple[Array, Array, Array, Array, Array]:
     """Predicts each path's share, over the mean, from the gates that it meets.
 
-    If all gates are equally noisy, ln f is in proportion to the exposure. If
-    the noise is global, f does not depend on it. The readings say where the
-    device lies between those two.
+    Three kinds of noise make ln f follow an exposure: that of whole gates,
+    that of single qubits, and that of single qubits which folding does not
+    repeat. Global noise follows none. The readings show what part of the decay
+    is of each kind.
 
     Returns:
-        The factors of the readings, as rows × scales, and those of the levels
-        of exposure, as levels × scales.
+        The prediction of each reading, as rows × scales, and of each term's μ,
+        as terms × scales. Then three covariances for each term: that of the
+        error of this prediction, that between its paths, and the part of the
+        model's C that the paths' amplitudes leave unresolved.
     """
-    weights = readings.pooled
-    rates = decay / max(weights @ readings.exposure, _LEAST_DECAY)
-    local = np.exp(-readings.exposure[:, None] * rates)
-    typical = weights @ local
-    local = local / typical - 1
-    predicted, found = mean * local, readings.shares - mean
-    precision = 1 / (weights @ found**2 + _TINY) / (weights @ weights)
-    prior = PRIORS.exposure_width**-2
-    slope = (weights @ (predicted * found) @ precision + prior) / (
-        weights @ predicted**2 @ precision + prior
+    kinds = []
+    for count, lost in (0, decay), (1, decay), (1, 0 * decay + decay.min()):
+        exposure, histogram = readings.exposure[:, count], histograms[count]
+        rates = lost / max(readings.pooled @ exposure, _LEAST_DECAY)
+        local = np.exp(-np.outer(exposure, rates))
+        typical = readings.pooled @ local
+        levels = np.exp(-np.outer(histogram.levels, rates)) / typical - 1
+        kinds.append((local / typical - 1, *_over_paths(histogram, levels)))
+    of_readings, of_terms, spreads, unknown, left_out = zip(*kinds)
+    parts, covariance = _regress(readings, mean, np.array(of_readings))
+    # The kinds' spreads add as if fully correlated, which they nearly are.
+    sizes = abs(parts) * abs(parts).sum()
+    squares = covariance + np.outer(parts, parts)
+    return (
+        1 + np.tensordot(parts, of_readings, 1),
+        1 + np.tensordot(parts, of_terms, 1),
+        np.einsum("kts,kl,ltr->tsr", of_terms, covariance, of_terms),
+        np.tensordot(sizes, spreads, 1),
+        np.tensordot(sizes, unknown, 1)
+        + np.einsum("kts,kl,ltr->tsr", left_out, squares, left_out),
     )
-    slope = np.clip(slope, 0, 1)
-    of_levels = np.exp(-exposures.levels[:, None] * rates) / typical - 1
-    return 1 + slope * local, 1 + slope * of_levels
+
+
+def _over_paths(histogram: Histogram, shares: Array) -> tuple[Array, ...]:
+    """Averages the shares of some levels of exposure over each term's paths.
+
+    A term is the sum of its paths' amplitudes, so those are the right weights.
+    But where they cancel heavily, the walkers cannot add them up. They count
+    only as far as their sum stands out from its error, and for the rest the
+    paths count as they are drawn.
+
+    Args:
+        histogram: The terms' paths, by level.
+        shares: What survives at each level, as levels × scales.
+
+    Returns:
+        For each term: the mean, the covariance between its paths, the part of
+        that which the amplitudes do not resolve, and what the amplitudes that
+        were not trusted would add to η, in units of τ·√(a² + S²).
+    """
+    _, chances, amplitudes, variances = map(np.array, histogram)
+    drawn = chances @ shares
+    offsets = shares - drawn[:, None]
+    spread = offsets.mT @ (chances[..., None] * offsets)
+    added = np.einsum("tl,tls->ts", amplitudes, offsets)
+    value = amplitudes.sum(axis=1, keepdims=True)
+    doubt = variances[:, None] / _DOUBTFUL_ERROR**2 + _TINY
+    doubt += (_DOUBTFUL_VALUE * abs(amplitudes).sum(1, keepdims=True)) ** 2
+    rest = doubt / (value**2 + doubt)
+    unit = PRIORS.deviation * np.hypot(value, PRIORS.path_weight)
+    mean = drawn + added * value / (value**2 + doubt)
+    return mean, spread, rest[..., None] ** 2 * spread, rest * added / unit
+
+
+def _regress(
+    readings: Readings, mean: Array, predicted: Array
+) -> tuple[Array, Array]:
+    """Finds the part of the decay that is of each kind, by ridge regression.
+
+    Args:
+        mean: The mean of all readings, at each scale.
+        predicted: Each reading's relative departure from that, if all noise
+            were of one kind, as kinds × rows × scales.
+
+    Returns:
+        The parts and their covariance. The prior has equal parts.
+    """
+    weights, found = readings.pooled, readings.shares - mean
+    prior = np.eye(len(predicted)) / PRIORS.exposure_width**2
+    missed = found
+    for _ in range(_PASSES):  # each pass weighs by what the last one missed
+        scatter = np.maximum(weights @ missed**2, weights @ readings.variances)
+        precision = weights[:, None] / (weights @ weights) / (scatter + _TINY)
+        weighted = mean * predicted * precision
+        normal = np.einsum("krs,lrs->kl", weighted, mean * predicted)
+        covariance = np.linalg.inv(normal + prior)
+        parts = covariance @ (np.tensordot(weighted, found) + prior.mean(1))
+        missed = found - mean * np.tensordot(parts, predicted, 1)
+    return parts, covariance
 
 
 def _by_term(

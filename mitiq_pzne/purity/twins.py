@@ -21,7 +21,7 @@ from ..data.estimates import Estimates
 from ..data.paulis import Term, expectations
 from ..data.priors import PRIORS
 from ..data.tasks import Task, WeightedTask
-from ..data.twins import Twin, TwinSet, read_twins
+from ..data.twins import Histogram, Twin, TwinSet, read_twins
 from .base import (
     Counted,
     CountsEstimator,
@@ -45,7 +45,7 @@ from .numbers import (
 from .scores import Scorer
 from .shadow import Shadow
 from .survey import survey_tasks, with_missing_terms
-from .twin_decay import Exposures, Readings, with_twins
+from .twin_decay import Readings, with_twins
 from .values import ValuesOnly
 
 _MIN_TWINS = 2  # fewer show no scatter
@@ -350,14 +350,20 @@ def _with_decay(
     rows = np.array([known.get(t, len(known) + len(t)) for t in terms], int)
     weights = np.arange(rows.max(initial=0) + 1 - len(known))
     sizes = 1 + np.array(list(map(len, planned)))[readings.term]
-    typical = readings.pooled @ (readings.exposure / np.sqrt(sizes))
+    typical = (readings.pooled / np.sqrt(sizes)) @ readings.exposure
     # A few twins may agree by chance.
     few = PRIORS.term_spread / (readings.twin.max() + 1)
     guessed = np.eye(len(weights))
-    exposures = Exposures(
-        np.append(drawn.exposures, typical * np.sqrt(1 + weights)),
-        block_diag(drawn.chances, guessed),
-        block_diag(drawn.amplitudes, 0 * guessed),
-        np.repeat([few, _GUESSED_RATE_ERROR], [len(known), len(weights)]),
-    )
-    return with_twins(values, readings, exposures, rows, shared)
+    histograms = [
+        Histogram(
+            np.append(levels, size * np.sqrt(1 + weights)).tolist(),
+            block_diag(chances, guessed),
+            block_diag(amplitudes, 0 * guessed),
+            [*variances, *np.zeros(len(weights))],
+        )
+        for (levels, chances, amplitudes, variances), size in zip(
+            drawn.histograms, typical
+        )
+    ]
+    errors = np.repeat([few, _GUESSED_RATE_ERROR], [len(known), len(weights)])
+    return with_twins(values, readings, histograms, errors, rows, shared)

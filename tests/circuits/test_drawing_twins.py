@@ -160,24 +160,22 @@ def two_paths(first, second):
 def test_paths_are_drawn_by_their_squares_and_weighed_by_their_amplitudes():
     _, found = drawn(two_paths(0.4, 0.6), cirq.Z(A), count=200)
     c = np.array([np.cos(0.4) * np.cos(0.6), -np.sin(0.4) * np.sin(0.6)])
-    assert found.exposures == pytest.approx([2.2, 4.2], rel=0.03)
+    by_gates, by_qubits = found.histograms
+    assert by_gates.levels == pytest.approx([2.2, 4.2], rel=0.03)
+    # The second path is on two qubits after the first CNOT and the first CZ.
+    assert by_qubits.levels == pytest.approx([4, 8], rel=0.03)
     chances = sum(
         share * abs(c) ** power / np.sum(abs(c) ** power)
         for power, share in ((2, 2 / 3), (1.2, 1 / 3))
     )
-    assert found.chances[0] == pytest.approx(chances, abs=0.01)
+    assert by_gates.chances[0] == pytest.approx(chances, abs=0.01)
     paths = [path for twin in found.twins for path in twin.paths]
-    slow = np.mean([path.exposure < 3 for path in paths])
+    slow = np.mean([path.exposure[0] < 3 for path in paths])
     assert slow == pytest.approx(chances[0], abs=0.015)
     assert abs(np.mean([path.ideal for path in paths])) < 0.03
-    (amplitudes,) = np.array(found.amplitudes)
-    assert 0.9 < amplitudes.sum() < 1
-    assert amplitudes / amplitudes.sum() == pytest.approx(c / c.sum(), 0.07)
-
-
-def test_amplitudes_that_cancel_are_not_trusted():
-    _, found = drawn(two_paths(0.7, np.pi / 2 - 0.7), cirq.Z(A))
-    assert abs(np.sum(found.amplitudes)) < 0.05
+    error = by_gates.variances[0] ** 0.5
+    assert 0.002 < error < 0.02
+    assert by_gates.amplitudes[0] == pytest.approx(c, abs=2 * error)
 
 
 def scrambling(width=24):

@@ -67,6 +67,16 @@ def test_a_single_path_is_undone_exactly_whatever_is_folded():
     assert result.value == pytest.approx(np.sin(0.8), abs=5e-4)
 
 
+@pytest.mark.parametrize("angle", [0.3, 0.45])
+def test_paths_that_cancel_and_meet_more_unfolded_noise_are_allowed_for(angle):
+    step = cirq.rx(angle).on_each(A, B, C), cirq.CZ(A, B), cirq.CZ(B, C)
+    circuit, executor = cirq.Circuit([step] * 4), matrix_executor(every_gate)
+    options = {"scale_noise": PAIRS_ONLY, "twirl": False, "seed": 0}
+    result = run_pzne(circuit, executor, cirq.Z(B), purity="twins", **options)
+    assert result.interval[0] < ideal(circuit, cirq.Z(B)) < result.interval[1]
+    assert result.stderr < 0.02
+
+
 def test_a_sum_of_several_groups_is_mitigated_from_matrices():
     result = run_pzne(
         entangled(),
@@ -99,7 +109,8 @@ def test_the_default_serves_all_that_a_result_offers():
     executor = CirqExecutor(every_gate, seed=0)
     result = run_pzne(GHZ, executor, XXX, shots=400_000, seed=0, twirl=False)
     assert result.diagnostics.estimator == "twins"
-    assert result.value == pytest.approx(np.sin(0.8), abs=0.006)
+    assert result.interval[0] < np.sin(0.8) < result.interval[1]
+    assert result.stderr < 0.004
     assert "was faithful" in result.verdict
     for factory in (PurityFactory([1, 3, 5]), PurityExpFactory([1, 3])):
         assert result.refit(factory).value == pytest.approx(0.717, abs=0.03)
@@ -247,8 +258,15 @@ def test_a_nearly_clifford_circuit_decays_as_its_twins_on_a_chip(vendor):
     observable = cirq.X(A) * cirq.X(C)
     device = ScheduledDevice(chain, rng)
     result = run_pzne(
-        circuit, device, observable, purity=Twins(8), shots=10**8, seed=0
+        circuit,
+        device,
+        observable,
+        factory=PurityFactory([1], order=0),
+        purity=Twins(8),
+        num_to_average=6,  # coherent errors make the twirled instances differ
+        shots=10**8,
+        seed=0,
     )
     lost = 1 - result.unmitigated / ideal(circuit, observable)
     assert lost > 0.01
-    assert 1 - np.sqrt(result.purities[0]) == pytest.approx(lost, rel=0.15)
+    assert 1 - np.sqrt(result.purities[0]) == pytest.approx(lost, rel=0.1)
