@@ -233,7 +233,7 @@ def _grid(
     error /= 1 + abs(overlap * error**2 - best) / error
     width = np.exp(np.sum(weights * np.log(error), axis=1))[:, None]
     ends = np.arcsinh((np.array([-1, 1]) - centre[:, None]) / width)
-    steps = np.linspace(*ends.T, 2 * _GRID_POINTS + 1, axis=1)
+    steps = np.linspace(ends[:, 0], ends[:, 1], 2 * _GRID_POINTS + 1, axis=1)
     points = centre[:, None] + width * np.sinh(steps)
     return points[:, ::2], points[:, 1::2], width * np.cosh(steps[:, 1::2])
 
