@@ -223,7 +223,7 @@ class _Run:
     def _first_stage(self) -> None:
         """Runs a trial, or the whole budget at once where none fits."""
         request, limits = self.request, self.caller.limits
-        most = ceiling(request, limits)
+        limit = ceiling(request, limits)
         if not self.caller.takes_shots:
             stage = Stage(request.shots, request.max_circuits)
         elif limits.queued and self.caller.promised is Floats:
@@ -231,7 +231,7 @@ class _Run:
         else:
             stage = trial_stage(request, limits)
             if limits.queued:
-                _log.warning(_CEILING, f"{most:,}")
+                _log.warning(_CEILING, f"{limit:,}")
         while True:
             try:
                 return self.rounds(stage)
@@ -240,10 +240,10 @@ class _Run:
                     raise
                 stage = only_stage(request, limits)
             except TooFewShots:
-                shots = stage.shots or most
-                if shots >= most or self.log.contents.stage:
+                shots = stage.shots or limit
+                if shots >= limit or self.log.contents.stage:
                     raise
-                stage = stage._replace(shots=min(2 * shots, most))
+                stage = stage._replace(shots=min(2 * shots, limit))
 
 
 def _caller_for(executor: ExecutorLike, request: Request) -> Caller:

@@ -36,9 +36,12 @@ from mitiq_pzne import (
     run_pzne,
 )
 from mitiq_pzne.backends import CirqExecutor
+from mitiq_pzne.purity import Shadow
 
 
-@pytest.mark.parametrize("purity", ["tomography", "shadow", "replica"])
+@pytest.mark.parametrize(
+    "purity", ["tomography", Shadow(27), "replica"], ids=str
+)
 def test_non_commuting_terms_against_an_independent_sampler(purity):
     sampler = Sampler(NOISE)
     result = run_pzne(

@@ -201,29 +201,29 @@ class EstimatorDevice(PrimitiveDevice[float]):
     def _state_total(self, request: Request) -> None:
         """States the most that the run can cost, or refuses too low a sum."""
         if request.shots:
-            least = self._ceiling(request, 1)
-            if request.shots < least.shots:
-                raise self._too_few(request.shots, least.shots)
-            most = replace(least, shots=request.shots)
+            minimum = self._ceiling(request, 1)
+            if request.shots < minimum.shots:
+                raise self._too_few(request.shots, minimum.shots)
+            maximum = replace(minimum, shots=request.shots)
         else:
             listed = max(request.shot_list) if request.shot_list else None
-            most = self._ceiling(request, listed)
+            maximum = self._ceiling(request, listed)
         log.warning(
             "In its %d rounds, with the Estimator's own twirling and"
             " calibration, this run sends to %s at most: %s.",
             _ROUNDS,
             self._name,
-            most,
+            maximum,
         )
 
     def _too_few(self, total: int, needed: int) -> TooFewShots:
         """Builds the refusal of a total that is below the ``needed`` one."""
-        least = self._shot_load(1)
+        minimum = self._shot_load(1)
         return TooFewShots(
             f"shots={total} is too few for this Estimator. It runs each"
-            f" circuit at least {least.shots:,} times over the observable's"
+            f" circuit at least {minimum.shots:,} times over the observable's"
             f" {self._bases} measurement bases, and adds at least"
-            f" {least.calibration:,} shots of calibration to each job, so the"
+            f" {minimum.calibration:,} shots of calibration to each job, so the"
             f" run may need {needed:,}. Raise `shots`, or lower its"
             " `twirling.shots_per_randomization` or `num_randomizations`."
         )

@@ -73,16 +73,16 @@ class QiskitExecutor(PrimitiveDevice[Samples], Device):
 
     def limits(self) -> Limits:
         """Returns the most shots, in steps that the sampler won't round."""
-        most = getattr(self._backend, "max_shots", None)
+        limit = getattr(self._backend, "max_shots", None)
         twirling = Twirling.of(self._sampler)
         total = None if self._named_shots() else IBM_DEFAULT_TOTAL
         if twirling is None:
-            return Limits(max_shots=most, queued=True, default_shots=total)
+            return Limits(max_shots=limit, queued=True, default_shots=total)
         step = twirling.step
         return Limits(
             min_shots=step,
             max_shots=twirling.fixed_shots
-            or (most and max(step, most - most % step)),
+            or (limit and max(step, limit - limit % step)),
             shot_step=step,
             queued=True,
             default_shots=None if twirling.fixed_shots else total,

@@ -71,7 +71,9 @@ def job_shots(loads: Sequence[Load]) -> int:
     return sum(load.shots for load in loads) + loads[0].calibration
 
 
-def pack(loads: Mapping[int, Load], most: int | None) -> list[Sequence[int]]:
+def pack(
+    loads: Mapping[int, Load], job_size: int | None
+) -> list[Sequence[int]]:
     """Fills jobs with circuits, in order, up to IBM's limits.
 
     IBM refuses a job whose circuits differ in their shots, so each
@@ -79,7 +81,7 @@ def pack(loads: Mapping[int, Load], most: int | None) -> list[Sequence[int]]:
 
     Args:
         loads: The circuits to send, by position.
-        most: The user's limit on the circuits in one job.
+        job_size: The user's limit on the circuits in one job.
 
     Returns:
         The positions in each job.
@@ -94,7 +96,7 @@ def pack(loads: Mapping[int, Load], most: int | None) -> list[Sequence[int]]:
             shots = (len(job) + 1) * load.shots + load.calibration
             is_long = operations + load.operations > _OPERATIONS_A_JOB
             if job and (
-                len(job) == most or shots > IBM_SHOTS_A_JOB or is_long
+                len(job) == job_size or shots > IBM_SHOTS_A_JOB or is_long
             ):
                 jobs.append(job)
                 job, operations = [], 0

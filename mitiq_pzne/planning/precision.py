@@ -88,10 +88,10 @@ def ceiling(request: Request, limits: Limits) -> int:
     """Returns the most shots that all the stages together may spend."""
     if request.shots or not limits.queued:
         return request.shots or MAX_SHOTS
-    most = max(
+    limit = max(
         _guess(request, _QUEUE_CEILING), _MIN_TRIAL_SHOTS / _TRIAL_SHARE
     )
-    return int(min(most, _MAX_QUEUE_SHOTS))
+    return int(min(limit, _MAX_QUEUE_SHOTS))
 
 
 def _guess(request: Request, factor: float) -> int:
@@ -107,15 +107,17 @@ def _guess(request: Request, factor: float) -> int:
 
 def only_stage(request: Request, limits: Limits) -> Stage:
     """Guesses the budget of a run that can have no trial, such as a plan."""
-    most = ceiling(request, replace(limits, queued=True))
-    return Stage(min(_guess(request, _NO_TRIAL), most), request.max_circuits)
+    limit = ceiling(request, replace(limits, queued=True))
+    return Stage(min(_guess(request, _NO_TRIAL), limit), request.max_circuits)
 
 
 def trial_stage(request: Request, limits: Limits) -> Stage:
     """Sizes the trial, which gets half of any cap on the circuits."""
-    most = ceiling(request, limits)
-    shots = min(_guess(request, _TRIAL), _MAX_TRIAL_SHOTS, _TRIAL_SHARE * most)
-    shots = min(max(shots, _MIN_TRIAL_SHOTS), most)
+    limit = ceiling(request, limits)
+    shots = min(
+        _guess(request, _TRIAL), _MAX_TRIAL_SHOTS, _TRIAL_SHARE * limit
+    )
+    shots = min(max(shots, _MIN_TRIAL_SHOTS), limit)
     caps = request.max_circuits, limits.max_circuits
     cap = min(UNLIMITED if cap is None else cap for cap in caps)
     half = None if cap == UNLIMITED else max(cap // 2, 1)
@@ -167,11 +169,11 @@ def next_stage(
     cap, number = request.max_circuits, last.number + 1
     is_last = limits.queued or bool(cap) or number + 1 == _MAX_STAGES
     growth = max(forecast(each, request.precision)[0] for each in errors)
-    room = (ceiling(request, limits) - shots) / last.shots
+    max_growth = (ceiling(request, limits) - shots) / last.shots
     may_try_again = not is_last and number + 2 < _MAX_STAGES
-    if may_try_again and _TRUSTED_GROWTH < growth < room:
+    if may_try_again and _TRUSTED_GROWTH < growth < max_growth:
         growth *= _SECOND_TRIAL_SHARE
-    if (growth := min(growth, room)) < _MIN_GROWTH:
+    if (growth := min(growth, max_growth)) < _MIN_GROWTH:
         return None
     left = cap and max(cap - circuits, 1)
     budget = int(growth * last.shots)

@@ -51,9 +51,15 @@ def test_a_process_pool(tmp_path):
 
 def test_a_dask_cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "processes": False,
+    }
     with (
-        distributed.LocalCluster(threads_per_worker=2, **options) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, protocol="tcp", **options
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         check_pool(client.get_executor(), tmp_path / "run.jsonl")
