@@ -223,8 +223,8 @@ class EstimatorDevice(PrimitiveDevice[float]):
             f"shots={total} is too few for this Estimator. It runs each"
             f" circuit at least {minimum.shots:,} times over the observable's"
             f" {self._bases} measurement bases, and adds at least"
-            f" {minimum.calibration:,} shots of calibration to each job, so the"
-            f" run may need {needed:,}. Raise `shots`, or lower its"
+            f" {minimum.calibration:,} shots of calibration to each job, so"
+            f" the run may need {needed:,}. Raise `shots`, or lower its"
             " `twirling.shots_per_randomization` or `num_randomizations`."
         )
 

@@ -1,15 +1,17 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Journals and plans that release ce0c233 wrote still open and resume.
+"""Journals and plans of formats 2 and 3 still open and resume.
 
-The fixtures are frozen. ``v2-measured.json`` holds what that release read from
-each. The fit may improve, so its value is checked only loosely.
+The fixtures are frozen. ``v2-measured.json`` and ``v3-measured.json`` hold
+what their writers read from each. The fit may improve, so its value is checked
+only loosely.
 """
 
 import itertools
 import json
 import lzma
+from collections import ChainMap
 
 import cirq
 import numpy as np
@@ -107,6 +109,16 @@ def call(name):
             expected_counts,
             z | {"shots": 4000},
         ),
+        "twins": (
+            chain(A, B, C),
+            expected_counts,
+            {"observable": cirq.X(B), "shots": 8000, "max_circuits": 48},
+        ),
+        "stages": (
+            chain(A, B),
+            expected_counts,
+            z | {"precision": 0.004, "max_circuits": 60},
+        ),
         "shadow": (
             entangled(),
             expected_counts,
@@ -141,13 +153,15 @@ FINISHED = [
     "matrix-echo",
     "blind-floats",
     "unmeasured",
+    "twins",
+    "stages",
 ]
 STOPPED = ["pilot", "echo-pilot", "float-first-round", "routes-first-round"]
 
 
 def copy_of(name, folder):
     """Put a stored journal in a folder. The one large file is compressed."""
-    (fixture,) = FIXTURES.glob(f"v2-{name}.jsonl*")
+    (fixture,) = FIXTURES.glob(f"v[23]-{name}.jsonl*")
     path, data = folder / "run.jsonl", fixture.read_bytes()
     path.write_bytes(
         lzma.decompress(data) if fixture.suffix == ".xz" else data
@@ -164,7 +178,8 @@ def tasks_in(lines):
 
 
 def released(name):
-    return json.loads((FIXTURES / "v2-measured.json").read_text())[name]
+    files = FIXTURES.glob("v?-measured.json")
+    return ChainMap(*(json.loads(file.read_text()) for file in files))[name]
 
 
 def assert_as_released(result, name):
