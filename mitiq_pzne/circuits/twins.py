@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 from string import ascii_lowercase
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..data.common import Array, Bits, Integers, Mask
 from ..data.paulis import (
@@ -26,12 +27,7 @@ from ..data.paulis import (
     localize,
 )
 from ..data.twins import Histogram, Path, Twin, TwinSet
-from .cliffords import (
-    CLIFFORDS,
-    PRODUCTS,
-    same_kind_cliffords,
-    with_gate,
-)
+from .cliffords import CLIFFORDS, PRODUCTS, same_kind_cliffords, with_gate
 from .frontend import Frontend, Layers, Op, gates
 from .walkers import POWERS, NoTwins, Run, Walk, walk_back
 
@@ -40,8 +36,8 @@ _PROJECTOR_STRINGS = 32  # a sample of a projector's strings stands for it
 # A term is scrambled if fewer walkers than this end in I and Z, and the others
 # end on so many qubits that chance explains it. Otherwise it is just small.
 _FEW_WALKERS, _WIDE_END = 12, 4
-_MOST_SCRAMBLED = 0.25  # of the sum of the squared coefficients
-_MOST_AMPLITUDE = 0.02  # that one walker stands for; any larger fades out
+_MAX_SCRAMBLED = 0.25  # of the sum of the squared coefficients
+_MAX_AMPLITUDE = 0.02  # that one walker stands for; any larger fades out
 _EXPOSURE_STEP = 0.04  # exposures are rounded to this step in ln(1 + exposure)
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, however many
 _DIGITS = 6  # of the stored numbers
@@ -151,7 +147,7 @@ def _check_kept(walk: Walk, owners: Integers, coefficients: Array) -> None:
     ends = np.bincount(owners, walk.end_weight) / np.bincount(owners)
     is_scrambled = (kept < _FEW_WALKERS) & (ends > _WIDE_END)
     squares = coefficients**2
-    if squares @ is_scrambled > _MOST_SCRAMBLED * squares.sum():
+    if squares @ is_scrambled > _MAX_SCRAMBLED * squares.sum():
         raise NoTwins(
             "the circuit scrambles the observable, so that hardly any of its"
             " Pauli paths end in I and Z"
@@ -256,7 +252,7 @@ def _pick(
     return list(zip(groups[picks].tolist(), walkers[picks].tolist()))
 
 
-def _rounded(exposures: Array) -> Array:
+def _rounded(exposures: NDArray[np.floating]) -> Array:
     """Rounds exposures to a few levels, so that their histogram is small."""
     steps = np.round(np.log1p(exposures, dtype=float) / _EXPOSURE_STEP)
     return np.asarray(np.expm1(_EXPOSURE_STEP * steps).round(_DIGITS))
@@ -286,16 +282,15 @@ def _histogram(
     # A path that stands for very many others would swamp the sum.
     signed = walk.amplitudes[where]
     factors = factors / np.bincount(owners, abs(factors))[owners]
-    signed *= factors[rows] / (1 + (signed / _MOST_AMPLITUDE) ** 2)
+    signed *= factors[rows] / (1 + (signed / _MAX_AMPLITUDE) ** 2)
     tables = np.zeros((3, len(has_kept), len(levels)))
-    for table, numbers in zip(
-        tables, (factors[rows] ** 2 * priors[walkers], signed, signed**2)
-    ):
+    squares = factors[rows] ** 2 * priors[walkers]
+    for table, numbers in zip(tables, (squares, signed, signed**2)):
         np.add.at(table, (owners[rows], columns), numbers)
     chances, amplitudes, variances = tables
     chances /= chances.sum(axis=1, keepdims=True)
-    numbers = levels, chances, amplitudes, variances.sum(axis=1)
-    return Histogram(*(array.round(_DIGITS).tolist() for array in numbers))
+    fields = levels, chances, amplitudes, variances.sum(axis=1)
+    return Histogram(*(array.round(_DIGITS).tolist() for array in fields))
 
 
 def _letters(

@@ -16,6 +16,7 @@ from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..data.common import Array, Bits, Integers, Mask
 from ..data.paulis import LETTERS, Term
@@ -35,12 +36,12 @@ from .frontend import CACHED_GATES, Frontend, Layers, Op, gates
 POWERS = np.array([2.0, 1.2])
 # The walk takes about this many steps, each for one gate, string and walker,
 # and holds this many strings at once, as far as the limits on walkers allow.
-_MOST_STEPS, _MOST_STRINGS = 2**26, 2**18
+_MAX_STEPS, _MAX_STRINGS = 2**26, 2**18
 _WALKER_LIMITS = 64, 2**13  # for each power
 _WIDEST_GATE = 3  # qubits; a wider gate has too many Paulis to list
-_ONE_QUBIT = 0.1  # such a gate's noise, over that of a larger gate
+_ONE_QUBIT_SHARE = 0.1  # such a gate's noise, over that of a larger gate
 _MINUS = 128  # the bit of a table's entry that holds a change of sign
-_LEAST_ODDS = 1e-100  # keeps the amplitudes of a very deep circuit finite
+_MIN_ODDS = 1e-100  # keeps the amplitudes of a very deep circuit finite
 
 
 class NoTwins(ValueError):
@@ -85,7 +86,7 @@ class Walk(NamedTuple):
     is_kept: Mask
     ideal: Array
     amplitudes: Array
-    exposures: Array
+    exposures: NDArray[np.floating]
     end_weight: Array
     drawn: list[tuple[Run, Bits]]
 
@@ -107,8 +108,10 @@ def walk_back(
     Raises:
         NoTwins: If some gate cannot be made a Clifford gate.
     """
-    room = min(_MOST_STEPS // (1 + sum(map(len, layers))), _MOST_STRINGS)
-    each = int(np.clip(room // len(strings) // len(POWERS), *_WALKER_LIMITS))
+    affordable = min(_MAX_STEPS // (1 + sum(map(len, layers))), _MAX_STRINGS)
+    each = int(
+        np.clip(affordable // len(strings) // len(POWERS), *_WALKER_LIMITS)
+    )
     shape = len(strings), each * len(POWERS)
     identity: Bits = np.zeros(shape, np.uint8)
     codes = {qubit: identity.copy() for s in strings for qubit, _ in s}
@@ -120,12 +123,12 @@ def walk_back(
     odds, drawn = np.ones((len(POWERS), *shape)), []
     for step in _backwards(frontend, layers):
         if isinstance(step, Op):
-            qubits, count, share = step.qubits, 1, 1.0
+            qubits, count = step.qubits, 1
             sides = (codes.get(qubit, identity) for qubit in qubits)
             later = reduce(_joined, sides)
             earlier = _larger_table(frontend, step).take(later)
         else:
-            qubits, count, share = step[0].op.qubits, len(step), _ONE_QUBIT
+            qubits, count = step[0].op.qubits, len(step)
             later = codes.get(qubits[0], identity)
             cliffords, factors = _draw(frontend, step, each, rng)
             index = _joined(cliffords, later).astype(np.intp)
@@ -133,6 +136,7 @@ def walk_back(
             if factors is not None:
                 odds *= factors.take(index, axis=1)
                 drawn.append((step, cliffords))
+        share = 1 if qubits[1:] else _ONE_QUBIT_SHARE
         exposures[0] += (later != 0) * np.float32(count * share)
         signs ^= earlier
         for place, qubit in enumerate(reversed(qubits)):
@@ -143,7 +147,7 @@ def walk_back(
         is_kept &= (code == 0) | (code == LETTERS.index("Z"))
         end_weight += np.mean(code != 0, axis=1)
     ideal = np.where(signs >= _MINUS, -1.0, 1.0) * is_kept
-    sizes = each * abs(odds.sum(axis=0)).clip(_LEAST_ODDS)
+    sizes = each * abs(odds.sum(axis=0)).clip(_MIN_ODDS)
     amplitudes = ideal * np.sign(odds[-1]) / sizes
     return Walk(is_kept, ideal, amplitudes, exposures, end_weight, drawn)
 

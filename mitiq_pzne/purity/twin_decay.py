@@ -30,14 +30,14 @@ from ..data.tasks import Paths
 from ..data.twins import Histogram
 from .shots import twirl_share
 
-_LEAST_SHARE = 1e-3  # a smaller share is too noisy for a logarithm
-_LEAST_DECAY = 1e-6  # any less is rounding
+_MIN_SHARE = 1e-3  # a smaller share is too noisy for a logarithm
+_MIN_DECAY = 1e-6  # any less is rounding
 _TINY = 1e-14  # keeps a variance of exact data above zero
 # A term's sum of amplitudes is half trusted if it has this relative error, or
 # if it is only this share of the sum of their sizes.
 _DOUBTFUL_ERROR, _DOUBTFUL_VALUE = 0.3, 0.15
 _PASSES = 2  # of the regression on the exposures
-_MOST_SHARE = 1.2  # how far shot noise may carry a user's twin past 1
+_MAX_SHARE = 1.2  # how far shot noise may carry a user's twin past 1
 
 
 class Readings(NamedTuple):
@@ -100,8 +100,8 @@ def with_twins(
     weights, shares = readings.pooled, readings.shares
     mean, noise = weights @ shares, weights**2 @ readings.variances
     # The mean, kept clear of its noise, for use in ratios and logarithms.
-    level = np.hypot(mean, np.sqrt(noise)).clip(_LEAST_SHARE)
-    decay = -np.log(level.clip(max=1 - _LEAST_DECAY))
+    level = np.hypot(mean, np.sqrt(noise)).clip(_MIN_SHARE)
+    decay = -np.log(level.clip(max=1 - _MIN_DECAY))
     predicted, factors, factor_error, spread, unresolved = _by_exposure(
         readings, histograms, mean, decay
     )
@@ -121,12 +121,12 @@ def with_twins(
 
     # The verdict and the paper's factories read the twins as they do an echo.
     low = int(level.argmax())
-    blur = np.sqrt(noise[low]) + _LEAST_DECAY
+    blur = np.sqrt(noise[low]) + _MIN_DECAY
     typical = decay[low] + blur
     variance = scatter[:, low, low] + level[low] ** 2 * spread[:, low, low]
     relative = variance / rate[:, low, low]
     facts = EchoFacts(
-        (blur - np.log(means[:, low].clip(_LEAST_SHARE, 1))) / typical,
+        (blur - np.log(means[:, low].clip(_MIN_SHARE, 1))) / typical,
         np.sqrt(own_error[rows, low, low]) / (level[low] * typical),
         Paths(
             min(float(weights @ relative[readings.term]), 1.0),
@@ -174,24 +174,17 @@ def from_users_twins(
         raise ValueError(
             "The twins and their errors must be finite, and no error negative."
         )
-    if abs(shares).max() > _MOST_SHARE or shares.sum() <= 0:
+    if abs(shares).max() > _MAX_SHARE or shares.sum() <= 0:
         raise ValueError(
             "`twins` must hold each twin's measured values over its ideal"
             f" value, which lie between 0 and 1. Got {shares.tolist()}."
         )
-    count, ones = len(shares), np.ones((len(shares), 2))
+    twin, ones = np.arange(len(shares)), np.ones((len(shares), 2))
     cone = ConeData.from_numbers(scales, values, 0 * shares[0], value_errors)
     data = replace(cone.data, purities=np.empty(0))
-    readings = Readings(
-        np.arange(count),
-        np.zeros(count, int),
-        ones[:, 0],
-        ones,
-        shares,
-        errors**2,
-    )
+    readings = Readings(twin, 0 * twin, ones[:, 0], ones, shares, errors**2)
     # Nothing says that these twins were drawn by their share of the term.
-    guess = np.full(1, PRIORS.term_spread / np.sqrt(count))
+    guess = np.full(1, PRIORS.term_spread / np.sqrt(len(twin)))
     alike = [Histogram([1.0], [[1.0]], [[0.0]], [0.0])] * 2
     data = with_twins(data, readings, alike, guess, np.zeros(1, int))
     return replace(cone, data=data)
@@ -219,7 +212,7 @@ def _by_exposure(
     kinds = []
     for count, lost in (0, decay), (1, decay), (1, 0 * decay + decay.min()):
         exposure, histogram = readings.exposure[:, count], histograms[count]
-        rates = lost / max(readings.pooled @ exposure, _LEAST_DECAY)
+        rates = lost / np.maximum(readings.pooled @ exposure, _MIN_DECAY)
         local = np.exp(-np.outer(exposure, rates))
         typical = readings.pooled @ local
         levels = np.exp(-np.outer(histogram.levels, rates)) / typical - 1
@@ -311,11 +304,7 @@ def _by_term(
         For each term: the shift of its μ, the covariance of that shift's
         error, and the covariance between its paths.
     """
-    term, within, weights = (
-        readings.term,
-        readings.within_term,
-        readings.pooled,
-    )
+    term, within = readings.term, readings.within_term
     count, identity = len(factors), np.eye(factors.shape[1])
 
     def by_term(row_weights: Array, numbers: Array) -> Array:
@@ -323,24 +312,24 @@ def _by_term(
         np.add.at(sums, term, (row_weights * numbers.T).T)
         return sums
 
-    def pooled(term_weights: Array, excess: Array, freedom: Array) -> Array:
+    def pooled(excess: Array, freedom: Array) -> Array:
         """Averages covariances, each in proportion to its term's size."""
-        sizes = np.tensordot(term_weights * freedom, _outer(factors), 1)
-        typical = np.tensordot(term_weights, excess, 1) / (sizes + _TINY)
+        sizes = np.tensordot(share * freedom, _outer(factors), 1)
+        typical = np.tensordot(share, excess, 1) / (sizes + _TINY)
         variances, axes = np.linalg.eigh(typical)
         return _outer(factors) * (axes * variances.clip(0) @ axes.T)
 
-    share = np.bincount(term, weights, count)
-    inverse_count = np.bincount(term, within**2, count)
+    share = by_term(readings.pooled, np.ones(len(term)))
+    inverse_count = by_term(within, within)
     means = by_term(within, residuals)
     noise = readings.variances[:, :, None] * identity
     shot_noise = by_term(within**2, noise)
     scatter = by_term(within, _outer(residuals - means[term]) - noise)
-    paths = pooled(share, scatter + shot_noise, 1 - inverse_count)
+    paths = pooled(scatter + shot_noise, 1 - inverse_count)
     sampling = shot_noise + inverse_count[:, None, None] * paths
 
     others = (1 - share)[:, None, None]
-    between = pooled(share, _outer(means) - others * sampling, 1 - share)
+    between = pooled(_outer(means) - others * sampling, 1 - share)
     between += PRIORS.term_spread**2 * rate + _TINY * identity
     gain = np.linalg.solve(between + sampling, between).mT
     gain[share == 0] = 0

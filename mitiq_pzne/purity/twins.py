@@ -62,7 +62,7 @@ _Reading = tuple[Task, Array, Array]
 
 @dataclass(frozen=True)
 class WithTwins:
-    """What the three estimators have in common.
+    """Holds the twins, lists their tasks, and gathers their readings.
 
     Attributes:
         count: The user's limit on the number of twins.
@@ -87,13 +87,11 @@ class WithTwins:
     def _gates_of(self, task: Task) -> str | None:
         return self.twin_of(task).gates if task.role == "twin" else None
 
-    def _twin_tasks(
-        self, budget: RoundBudget, most: int | None = None
-    ) -> list[Task]:
+    def _twin_tasks(self, budget: RoundBudget, count: int) -> list[Task]:
         """Lists a block's first twins at every scale."""
         return [
             Task("twin", str(twin), scale, twin, budget.block)
-            for twin in range(len(self.drawn[budget.block].twins[:most]))
+            for twin in range(len(self.drawn[budget.block].twins[:count]))
             for scale in range(len(budget.scales))
         ] * budget.repeats
 
@@ -161,10 +159,10 @@ class Twins(WithTwins, CountsEstimator):
         return MatrixTwins(self.count)
 
     def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        most = int(_TWIN_CIRCUITS * budget.circuits / len(budget.scales))
+        count = int(_TWIN_CIRCUITS * budget.circuits / len(budget.scales))
         if self.count and budget.size == 1:
-            most = min(self.count, _within_cap(budget))
-        tasks = self._twin_tasks(budget, max(most, _MIN_TWINS))
+            count = min(self.count, _within_cap(budget))
+        tasks = self._twin_tasks(budget, max(count, _MIN_TWINS))
         each = budget.fractions.purity * len(budget.scales) / len(tasks)
         weights = each * budget.by_scale
         return [(task, weights[task.scale]) for task in tasks]
