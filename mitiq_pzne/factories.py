@@ -338,8 +338,9 @@ class AutoPurityFactory(BaseFactory):
     τ is one of three sizes. The result is the posterior mean of a, with the
     posterior's standard deviation and shortest 95% interval.
 
-    The measured noise gives μ and C. A normalized purity m is the mean of f²,
-    so μ(x) = m(x/2). Here x = 1 + u·(λ − λ₁) is the noise relative to the
+    The measured noise gives μ and C. Twins measure f directly, on a sample of
+    the paths. Otherwise a normalized purity m, the mean of f², gives
+    μ(x) = m(x/2). Here x = 1 + u·(λ − λ₁) is the noise relative to the
     lowest scale factor λ₁, and m(x) = (1 + v·k·x)^(−1/v) is fitted to the
     purities. If all paths decay alike, C is 0 and a = y/√m, which is the
     paper's modified purification.

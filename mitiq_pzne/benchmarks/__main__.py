@@ -48,8 +48,8 @@ _BENCHMARKS = {
     "speed": speed,
     "tutorials": tutorials,
 }
-_MOST_WORKERS = 8  # by default; each loads its own Mitiq
-_WORKERS = min(os.cpu_count() or 1, _MOST_WORKERS)
+_MAX_WORKERS = 8  # by default; each loads its own Mitiq
+_WORKERS = min(os.cpu_count() or 1, _MAX_WORKERS)
 
 
 def _data_folder(name: str) -> Path:

@@ -63,7 +63,6 @@ def run(report: Report, quick: bool, seed: int, workers: int) -> None:
     found = run_jobs(_run_job, jobs[:1] if quick else jobs, workers)
     rows = depths.with_best_baselines(list(itertools.chain(*found)))
     table = depths.table(rows, "purity", "max_circuits")
-    table.sort(key=lambda row: (row["purity"], int(row["max_circuits"])))
     report.csv(rows)
     report.table(f"Mean absolute error, {_SHOTS:,} shots", table)
     report.figure(_plot(table))

@@ -68,6 +68,16 @@ def ansatz(
     return circuit
 
 
+def random_rotations(
+    qubits: list[cirq.LineQubit], rng: np.random.Generator
+) -> list[cirq.Operation]:
+    """Draws a general one-qubit gate for each qubit."""
+    return [
+        cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=a)(q)
+        for q, (x, z, a) in zip(qubits, rng.uniform(-1, 1, (len(qubits), 3)))
+    ]
+
+
 def strongest(
     circuit: cirq.Circuit,
     rng: np.random.Generator,
@@ -134,12 +144,7 @@ def mirror(width: int, rng: np.random.Generator) -> Case:
     """A random circuit and its inverse, on a tilted product state."""
     qubits, half = cirq.LineQubit.range(width), cirq.Circuit()
     for _ in range(2):
-        half.append(
-            cirq.PhasedXZGate(
-                x_exponent=x, z_exponent=z, axis_phase_exponent=a
-            ).on(q)
-            for q, (x, z, a) in zip(qubits, rng.uniform(-1, 1, (width, 3)))
-        )
+        half.append(random_rotations(qubits, rng))
         half.append(cirq.CZ(a, b) for a, b in bricks(qubits))
     tilt = cirq.Circuit(cirq.ry(rng.uniform(0.4, 0.7)).on(q) for q in qubits)
     return tilt + half + cirq.inverse(half), cirq.PauliSum.wrap(

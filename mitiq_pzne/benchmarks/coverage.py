@@ -28,12 +28,12 @@ from .coverage_cases import (
 from .report import Report, run_jobs
 
 _FACTORS = ("method", "qubits", "shots", "noise")
-_LEAST_COVERAGE = 0.9
+_MIN_COVERAGE = 0.9
 _SIGNIFICANCE = 0.01
 _CLEARLY = 1.25  # a ratio of errors that a user would notice
 _QUICK_SHARE, _QUICK_QUBITS = 12, 3  # one run in so many, on up to so many
 _ROUNDING = 1e-6  # of a simulator in single precision
-_MOST_FACTORS = 2  # that define one cell
+_MAX_FACTORS = 2  # that define one cell
 
 
 class Job(NamedTuple):
@@ -165,7 +165,7 @@ class Cell:
     def undercovers(self) -> bool:
         """Whether significantly more than 10% miss with no warning."""
         covered = sum(trial.holds or trial.warned for trial in self.trials)
-        chance = special.bdtr(covered, len(self.trials), _LEAST_COVERAGE)
+        chance = special.bdtr(covered, len(self.trials), _MIN_COVERAGE)
         return bool(chance < _SIGNIFICANCE)
 
     @property
@@ -222,7 +222,7 @@ def cells(found: Sequence[Trial]) -> list[Cell]:
     """
     return [
         cell
-        for count in range(_MOST_FACTORS + 1)
+        for count in range(_MAX_FACTORS + 1)
         for factors in itertools.combinations(_FACTORS, count)
         for cell in group(found, (*factors, "observable"))
     ]

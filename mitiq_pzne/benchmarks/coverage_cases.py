@@ -166,7 +166,7 @@ class Bench:
     observable: Matrix
     rng: np.random.Generator
 
-    def counts(self) -> object:
+    def counts(self) -> CirqExecutor:
         """An executor of bitstrings, with readout error."""
         seed = draw_seed(self.rng)
         return CirqExecutor(self.noise, readout=READOUT, seed=seed)

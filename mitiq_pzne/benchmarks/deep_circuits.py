@@ -14,13 +14,13 @@ from collections.abc import Callable
 import cirq
 import numpy as np
 
-from ..planning.request import make_request
 from .circuits import (
     Case,
     ansatz,
     bricks,
     fourier,
     ghz,
+    random_rotations,
     strongest,
     trotter_steps,
     zz_rotation,
@@ -28,7 +28,7 @@ from .circuits import (
 from .engines import FreeFermions
 from .frames import ideal_steps
 
-_LEAST_CONE, _LAYERS_AT_A_TIME = 40, 4
+_CONE = 40  # the qubits that can reach the measured one, in a wide chain
 _INTERIOR = (0.45, 0.85)
 
 
@@ -51,15 +51,7 @@ def variational(width: int, rng: np.random.Generator) -> Case:
 def mirror(width: int, rng: np.random.Generator) -> Case:
     """A random circuit and its inverse, on a tilted product state."""
     qubits = cirq.LineQubit.range(width)
-    rotations = [
-        [
-            cirq.PhasedXZGate(
-                x_exponent=x, z_exponent=z, axis_phase_exponent=axis
-            ).on(qubit)
-            for qubit, (x, z, axis) in zip(qubits, angles)
-        ]
-        for angles in rng.uniform(-1, 1, (width // 2, width, 3))
-    ]
+    rotations = [random_rotations(qubits, rng) for _ in range(width // 2)]
     couplings = [cirq.CZ(a, b) for a, b in bricks(qubits)]
     circuit = cirq.Circuit(
         [cirq.ry(rng.uniform(0.4, 0.7)).on(q) for q in qubits],
@@ -88,49 +80,14 @@ DEEP: dict[str, Callable[[int, np.random.Generator], Case]] = {
 }
 
 
-# A circuit too wide for a state vector, its observable and the ideal value.
-Solved = tuple[cirq.Circuit, cirq.PauliSum, float]
-
-
-def _cone(circuit: cirq.Circuit, observable: cirq.PauliSum) -> int:
-    """Counts the qubits in the light cone of the observable's one term."""
-    (cone,) = make_request(circuit, observable).light_cones
-    return len(cone.qubits)
-
-
-def clifford(width: int, rng: np.random.Generator) -> Solved:
-    """Random Clifford layers on a chain, and the spin in its middle.
-
-    The first layer prepares the state in which that spin ends as ±1.
-    """
-    qubits = cirq.LineQubit.range(width)
-    choices = (cirq.H, cirq.S, cirq.X**0.5)
-    term: cirq.PauliString[cirq.Qid] = cirq.PauliString(
-        cirq.Z(qubits[width // 2])
-    )
-    observable, body = cirq.PauliSum.wrap(term), cirq.Circuit()
-    while not body or _cone(body, observable) < _LEAST_CONE:
-        for first in (0, 1) * _LAYERS_AT_A_TIME:
-            picks = rng.integers(len(choices), size=width)
-            rotations = (choices[pick](q) for pick, q in zip(picks, qubits))
-            pairs = zip(qubits[first::2], qubits[first + 1 :: 2])
-            body.append(cirq.Moment(rotations))
-            body.append(cirq.Moment(cirq.CZ(a, b) for a, b in pairs))
-    source = term
-    for op in reversed(list(body.all_operations())):
-        if not source.keys().isdisjoint(op.qubits):
-            source = source.before(op)
-    prepare = {cirq.X: cirq.H, cirq.Y: cirq.X**0.5}
-    start = [prepare[p](q) for q, p in source.items() if p in prepare]
-    ideal = complex(source.before(start).coefficient).real
-    return cirq.Circuit(cirq.Moment(start)) + body, observable, ideal
-
-
-def fermions(width: int, rng: np.random.Generator) -> Solved:
+def fermions(
+    width: int, rng: np.random.Generator
+) -> tuple[cirq.Circuit, cirq.PauliSum, float]:
     """A kicked Ising chain in a random field, and the spin in its middle.
 
     Its Z rotations are not Cliffords, but it maps to free fermions. Fields are
-    drawn until the spin's value is well inside its range.
+    drawn until the spin's value is well inside its range. That ideal value is
+    returned too, as no state vector could give it.
     """
     qubits, middle = cirq.LineQubit.range(width), width // 2
     kick = [(cirq.XX**0.5).on(a, b) for a, b in bricks(qubits)]
@@ -139,10 +96,7 @@ def fermions(width: int, rng: np.random.Generator) -> Solved:
         fields = rng.normal(0.6, 0.2, width)
         rotations = [cirq.rz(h).on(q) for h, q in zip(fields, qubits)]
         # Each step widens the light cone by two qubits.
-        circuit = cirq.Circuit([[kick, rotations]] * (_LEAST_CONE // 2))
+        circuit = cirq.Circuit([[kick, rotations]] * (_CONE // 2))
         weights = FreeFermions(ideal_steps(circuit), width).weights(middle)
         if _INTERIOR[0] < abs(ideal := float(weights.sum())) < _INTERIOR[1]:
             return circuit, observable, ideal
-
-
-SOLVED = {family.__name__: family for family in (clifford, fermions)}

@@ -4,8 +4,7 @@
 """The default against ZNE and estimation circuits, from mild to deep noise."""
 
 import itertools
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,17 +13,16 @@ import numpy as np
 from mitiq.zne.scaling import fold_all
 
 from ..circuits.frontend import Layers
-from ..data.common import Array
 from ..planning.request import make_request
-from ..pzne import run_pzne
 from ..report.result import PZNEResult
-from .baselines.bench import Bench, Probe
-from .baselines.fits import SHARES, exponential, polynomial
-from .baselines.rescaling import ESTIMATION_SHOTS, estimation_circuit
+from .baselines import rescaling
+from .baselines.bench import Bench, Estimates, Probe
+from .baselines.fits import SHARES, extrapolations
 from .circuits import CIRCUITS, Case, bricks
-from .comparison import ideal_value
+from .comparison import ideal_value, run_quietly
 from .every_gate import EveryGateDevice
 from .report import Report, Row, Rows, run_jobs
+from .scoring import grouped
 from .suites import Setting
 
 _WIDTHS = (4, 6, 8, 10)
@@ -33,7 +31,6 @@ FOLDED = ("all gates", "two-qubit gates")
 _SHOTS = (100_000, 16_384)
 _SCALE_SETS = ((1, 2), (1, 3), (1, 2, 3), (1, 3, 5))
 _BASELINE_REPEATS = 6  # they share one simulation
-_LAYERS = 6  # random ones, each for an estimation circuit at every scale
 _ZNE, _ESTIMATION = "ZNE", "estimation circuit"
 
 
@@ -42,10 +39,10 @@ def hopping(width: int, rng: np.random.Generator) -> Case:
     qubits, angle = cirq.LineQubit.range(width), rng.uniform(0.15, 0.3)
     circuit = cirq.Circuit(cirq.rx(np.pi).on_each(qubits[1::2]))
     for a, b in bricks(qubits) * 2:
-        turn = cirq.rx(np.pi / 2).on_each(a, b)
+        to_y = cirq.rx(np.pi / 2).on_each(a, b)
         hop = cirq.rx(angle).on(a), cirq.rz(angle).on(b)
-        circuit.append([turn, cirq.CNOT(a, b), hop, cirq.CNOT(a, b)])
-        circuit.append(cirq.inverse(turn))
+        circuit.append([to_y, cirq.CNOT(a, b), hop, cirq.CNOT(a, b)])
+        circuit.append(cirq.inverse(to_y))
     terms = [(-1) ** q.x * cirq.Z(q) / width for q in qubits]
     return circuit, cirq.PauliSum.from_pauli_strings(terms)
 
@@ -87,20 +84,10 @@ def mitigated(
 ) -> PZNEResult:
     """Runs pZNE. Nothing is twirled or cut, for it or for the baselines."""
     exclude = frozenset() if folded == FOLDED[0] else frozenset({"single"})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return run_pzne(
-            setting.circuit,
-            setting.device,
-            setting.observable,
-            scale_noise=partial(fold_all, exclude=exclude),
-            twirl=False,
-            shots=shots,
-            seed=rng,
-            light_cone=False,
-            progress=False,
-            **options,
-        )
+    options |= {"scale_noise": partial(fold_all, exclude=exclude), "seed": rng}
+    return run_quietly(
+        *setting[:3], twirl=False, light_cone=False, shots=shots, **options
+    )
 
 
 def _scaled(
@@ -109,7 +96,7 @@ def _scaled(
     """Folds each gate. At scale 2, two circuits fold every other gate each."""
     ops = list(itertools.chain(*layers))
     is_folded = [folded == FOLDED[0] or len(op.qubits) > 1 for op in ops]
-    turns = np.cumsum(is_folded)
+    ranks = np.cumsum(is_folded)
     return [
         [
             [copy]
@@ -117,78 +104,29 @@ def _scaled(
             for copy in [op, *[*bench.frontend.inverse(op), op] * count]
         ]
         for folds in (
-            (scale - 1 + (turns + half) % 2) // 2
+            (scale - 1 + (ranks + half) % 2) // 2
             for half in range(2 - scale % 2)
         )
     ]
 
 
-def _fits(scales: Sequence[int], found: Array) -> dict[str, list[Array]]:
-    """Extrapolates each term, from values as repeats × scales × terms."""
-    noise, name = np.array(scales, float), ",".join(map(str, scales))
-    fits = {
-        "linear": partial(polynomial, degree=1),
-        "exponential": exponential,
-    }
-    if len(scales) > 2:
-        fits["Richardson"] = partial(polynomial, degree=2)
-    return {
-        f"{kind} {name}": [fit(noise, run) for run in found]  # type: ignore[operator]
-        for kind, fit in fits.items()
-    }
-
-
-def _measure(
-    bench: Bench, groups: Sequence[tuple[list[Layers], float]]
-) -> list[Array]:
-    """Runs groups of circuits, each with its part of the shots.
-
-    Returns:
-        For each group, the terms as circuits × repeats × terms.
-    """
-    probes = [Probe(c, part / len(cs)) for cs, part in groups for c in cs]
-    found = iter(bench.measure(probes)[0])
-    return [np.array([next(found) for _ in cs]) for cs, _ in groups]
-
-
-def _zne(bench: Bench, folded: str) -> Iterator[tuple[str, Array]]:
-    layers = bench.frontend.layers
+def _zne(bench: Bench, folded: str) -> Iterator[Estimates]:
+    """Runs plain ZNE at each set of scales, and fits it in every way."""
     for scales in _SCALE_SETS:
-        groups = [_scaled(bench, layers, scale, folded) for scale in scales]
-        found = _measure(bench, list(zip(groups, SHARES)))
-        values = np.stack([runs.mean(axis=0) for runs in found], axis=1)
-        for name, terms in _fits(scales, values).items():
-            yield name, bench.total(terms)
-
-
-def _estimation(bench: Bench, folded: str) -> Iterator[tuple[str, Array]]:
-    """Runs the estimation circuit as it is, and between random layers."""
-    kinds = {
-        "plain": [estimation_circuit(bench)],
-        "random": [estimation_circuit(bench, True) for _ in range(_LAYERS)],
-    }
-    for (kind, drawn), scales in itertools.product(
-        kinds.items(), ((1,), (1, 3))
-    ):
-        groups = []
-        for scale, share in zip(scales, SHARES):
-            known = [
-                first + _scaled(bench, body, scale, folded)[0] + last
-                for first, body, last, _ in drawn
+        groups = [_scaled(bench, bench.layers, s, folded) for s in scales]
+        found, count = bench.measure(
+            [
+                Probe(c, s / len(cs))
+                for cs, s in zip(groups, SHARES)
+                for c in cs
             ]
-            own = _scaled(bench, bench.frontend.layers, scale, folded)
-            groups += [(own, share), (known, ESTIMATION_SHOTS * share)]
-        found = _measure(bench, groups)
-        ideals = np.array([circuit.ideals for circuit in drawn])[:, None]
-        ratios = [
-            values[0] / np.mean(left * ideals, axis=0)
-            for values, left in zip(found[::2], found[1::2])
+        )
+        ends = np.cumsum([len(group) for group in groups[:-1]])
+        values = [
+            runs.mean(axis=0) for runs in np.split(np.array(found), ends)
         ]
-        fits = {"alone": [*ratios[0]]}
-        if len(scales) > 1:
-            fits = _fits(scales, np.stack(ratios, axis=1))
-        for name, terms in fits.items():
-            yield f"{kind}, {name}", bench.total(terms)
+        fits = extrapolations(scales, np.stack(values, axis=1))
+        yield Estimates({n: bench.total(f) for n, f in fits.items()}, count)
 
 
 def baselines(
@@ -197,10 +135,19 @@ def baselines(
     """Finds the mean error of each setting of each baseline."""
     assert setting.ideal is not None
     bench = Bench(setting, shots, _BASELINE_REPEATS, 0, rng, twirl=False)
+
+    def fold(layers: Layers, scale: int) -> Layers:
+        return _scaled(bench, layers, scale, folded)[0]
+
+    methods = {
+        _ZNE: _zne(bench, folded),
+        _ESTIMATION: rescaling.experiments(bench, ((1,), (1, 3)), fold),
+    }
     return {
         f"{method}: {name}": float(np.mean(abs(values - setting.ideal)))
-        for method, found in ((_ZNE, _zne), (_ESTIMATION, _estimation))
-        for name, values in found(bench, folded)
+        for method, experiments in methods.items()
+        for fits, _ in experiments
+        for name, values in fits.items()
     }
 
 
@@ -222,15 +169,9 @@ def _run_job(job: Job) -> list[Row]:
     assert setting.ideal is not None
     for folded, shots in itertools.product(FOLDED, _SHOTS):
         result = mitigated(setting, folded, shots, rng)
-        rows.append(
-            job._asdict()
-            | {
-                "folded": folded,
-                "shots": shots,
-            }
-            | score(result, setting.ideal)
-            | baselines(setting, folded, shots, rng)
-        )
+        row = job._asdict() | {"folded": folded, "shots": shots}
+        row |= score(result, setting.ideal)
+        rows.append(row | baselines(setting, folded, shots, rng))
     return rows
 
 
@@ -238,33 +179,23 @@ def _mean(rows: Rows, column: str) -> float:
     return float(np.mean([row[column] for row in rows]))
 
 
-def with_best_baselines(rows: Rows) -> list[Row]:
+def with_best_baselines(rows: Rows) -> Rows:
     """Gives each baseline its best setting for each noise and shots."""
-
-    def key(row: Row) -> tuple[object, ...]:
-        return row["signal"], row["folded"], row["shots"]
-
-    best = {
-        (row_key, method): min(
-            (name for name in rows[0] if name.startswith(f"{method}:")),
-            key=partial(_mean, [row for row in rows if key(row) == row_key]),
-        )
-        for row_key in set(map(key, rows))
-        for method in (_ZNE, _ESTIMATION)
-    }
-    return [
-        row | {m: row[best[key(row), m]] for m in (_ZNE, _ESTIMATION)}
-        for row in rows
-    ]
+    rows = [dict(row) for row in rows]
+    groups = grouped(rows, "signal", "folded", "shots").values()
+    for runs, method in itertools.product(groups, (_ZNE, _ESTIMATION)):
+        names = [name for name in runs[0] if name.startswith(f"{method}:")]
+        best = min(names, key=partial(_mean, runs))
+        for run in runs:
+            run[method] = run[best]
+    return rows
 
 
 def table(rows: Rows, *columns: str) -> list[Row]:
     """Averages the runs that agree in some columns."""
-    groups: dict[tuple[str, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(str(row[c]) for c in columns), []).append(row)
+    groups = sorted(grouped(rows, *columns).items())
     return [
-        dict(zip(columns, key))
+        {column: str(runs[0][column]) for column in columns}
         | {
             "runs": len(runs),
             "pZNE": (error := _mean(runs, "error")),
@@ -276,7 +207,7 @@ def table(rows: Rows, *columns: str) -> list[Row]:
             "error bar / error": _mean(runs, "error bar") / error,
             "most circuits": max(run["circuits"] for run in runs),
         }
-        for key, runs in sorted(groups.items())
+        for _, runs in groups
     ]
 
 

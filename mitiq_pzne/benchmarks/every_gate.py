@@ -15,9 +15,9 @@ import numpy as np
 from ..data.common import Array
 from ..data.paulis import LETTERS
 from ..planning.request import Request
-from .channels import Noise, numbers
-from .engines import PathsOrVectors, PauliVectors
-from .frames import FrameDevice, PlacedGate, Step, damping, ideal_steps
+from .channels import Noise, damping, numbers
+from .engines import PathsOrVectors, term_values
+from .frames import FrameDevice, PlacedGate, Step, ideal_steps
 
 _ONE_QUBIT_SHARE = 0.1  # of the noise of a two-qubit gate
 _QUALITY = (0.5, 1.5)  # qubits and couplings differ by these factors
@@ -55,21 +55,13 @@ class EveryGateDevice(FrameDevice):
     ) -> None:
         """Scales the noise until ``ideal`` is measured as about ``wanted``."""
         assert request.observable is not None
-        rate, start = _FIRST_RATE, np.tile([1.0, 0, 0, 1], (self._width, 1))
+        rate, weights = _FIRST_RATE, request.observable.coefficients
         for _ in range(_RATE_STEPS):
             steps = [
                 step._replace(damping=self._factors[step.qubits])
                 for step in ideal_steps(self._circuit)
             ]
-            state = PauliVectors(steps, self._width).evolved(start, False)
-            value = 0.0
-            for term, weight in zip(
-                request.terms, request.observable.coefficients
-            ):
-                letters = [dict(term).get(q, "I") for q in range(self._width)]
-                value += weight * float(
-                    state[tuple(map(LETTERS.index, letters))]
-                )
+            value = term_values(steps, self._width, request.terms) @ weights
             rate *= np.log(wanted / ideal) / np.log(value / ideal)
             self._set_rate(rate)
 

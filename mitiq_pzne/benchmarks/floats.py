@@ -38,12 +38,12 @@ _WIDTHS = (2, 3, 4, 5, 6)
 _CIRCUITS = 15  # for each kind of noise, both exact and with shots
 _LAYERS = (2, 4)  # the fewest and the most
 _ANGLES = (0.4, 1.2)  # the range of the spread of a circuit's rotations
-_MOST_TERMS, _MOST_WEIGHT = 5, 3
+_MAX_TERMS, _MAX_WEIGHT = 5, 3
 _CLEAR_SIGNAL = 0.2  # terms are drawn from those with at least this value
 _UNIT_DECADES = 2  # other units are up to this many decades from 1
 _LOSS = (0.08, 0.35)  # the share of a typical term that the noise takes
 _PROBE_RATE = 1e-4  # an error weak enough to act in proportion
-_MOST_RATE = 0.06
+_MAX_RATE = 0.06
 _ONE_QUBIT_SHARE = 0.1  # of the relaxation during a two-qubit gate
 _SCALES = (1, 3, 5)
 
@@ -90,7 +90,7 @@ class NoisyQubits:
             weak = cirq.amplitude_damp(_ONE_QUBIT_SHARE * rate)
             strong = _transfer(cirq.amplitude_damp(rate))
             self._after_single = _transfer(weak)
-            self._after_pair = np.kron(strong, strong)
+            self._after_pair = np.asarray(np.kron(strong, strong), float)
 
     def expectations(self, circuit: cirq.Circuit) -> Array:
         """Returns every Pauli string's mean, with an axis for each qubit."""
@@ -248,7 +248,7 @@ def _draw_case(job: _Job) -> Case:
     probe = NoisyQubits(job.kind, circuit, _PROBE_RATE, seed=seed)
     moved = observable.terms(probe.expectations(circuit)) - terms
     slope = abs(moved).sum() / abs(terms).sum() / _PROBE_RATE
-    rate = min(-np.log1p(-rng.uniform(*_LOSS)) / slope, _MOST_RATE)
+    rate = min(-np.log1p(-rng.uniform(*_LOSS)) / slope, _MAX_RATE)
     weight = np.count_nonzero(observable.strings) / len(terms)
     once = MIS_SCALING * rate * slope / (2 * _FLIPS * weight)
     qubits = NoisyQubits(job.kind, circuit, rate, once, seed)
@@ -296,11 +296,9 @@ def _random_observable(noiseless: Array, rng: np.random.Generator) -> PauliSum:
     """Draws one Pauli or a sum. Half get an identity term and other units."""
     strings = np.indices(noiseless.shape).reshape(noiseless.ndim, -1).T
     weights = np.count_nonzero(strings, axis=1)
-    sizes = abs(noiseless).ravel() * (
-        (weights > 0) & (weights <= _MOST_WEIGHT)
-    )
+    sizes = abs(noiseless).ravel() * ((weights > 0) & (weights <= _MAX_WEIGHT))
     clear = strings[sizes >= min(_CLEAR_SIGNAL, sizes.max())]
-    count = rng.choice([1, int(rng.integers(2, _MOST_TERMS + 1))])
+    count = rng.choice([1, int(rng.integers(2, _MAX_TERMS + 1))])
     chosen = rng.permutation(clear)[:count]
     coefficients = rng.normal(size=len(chosen)) if count > 1 else np.ones(1)
     if rng.integers(2):

@@ -27,7 +27,7 @@ _Gains = dict[str, Gain]
 
 def read(folder: Path) -> dict[tuple[str, str, int], Rows]:
     """Reads each run of ``accuracy``, by its qubits, plan and shots."""
-    found = {}
+    found: dict[tuple[str, str, int], Rows] = {}
     for qubits in SUITES:
         for path in sorted(folder.glob(f"accuracy-{qubits}-*.csv")):
             *_, plan, shots = path.stem.split("-")

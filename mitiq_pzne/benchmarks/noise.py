@@ -94,9 +94,7 @@ class NoisyDevice(Device):
         self._noise = Noise(family, pairs, errors / len(pairs), once, rng)
         self._executors = [
             CirqExecutor(
-                self._channels(swing),
-                readout=READOUT,
-                seed=draw_seed(rng),
+                self._channels(swing), readout=READOUT, seed=draw_seed(rng)
             )
             for swing in self._noise.swings
         ]

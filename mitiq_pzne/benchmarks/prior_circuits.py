@@ -20,7 +20,7 @@ from .comparison import ideal_value
 _Qubits = list[cirq.LineQubit]
 _Gates = Iterator[cirq.OP_TREE]
 _INTERIOR = (0.3, 0.95)
-_LEAST_CONE = 2
+_MIN_CONE = 2
 
 
 def _kicked(qubits: _Qubits, rng: np.random.Generator) -> _Gates:
@@ -64,8 +64,8 @@ def _doped(qubits: _Qubits, rng: np.random.Generator) -> _Gates:
     choices = (cirq.H, cirq.S, cirq.X**0.5, cirq.Z**-0.5)
     for _ in range(rng.integers(3, 6)):
         yield [choices[rng.integers(len(choices))](q) for q in qubits]
-        turned = (q for q in qubits if rng.random() < 0.3)
-        yield [cirq.rz(rng.normal(0, 0.7)).on(q) for q in turned]
+        rotated = (q for q in qubits if rng.random() < 0.3)
+        yield [cirq.rz(rng.normal(0, 0.7)).on(q) for q in rotated]
         order = [qubits[i] for i in rng.permutation(len(qubits))]
         yield map(cirq.CZ, order[::2], order[1::2])
 
@@ -77,14 +77,14 @@ def _gadgets(qubits: _Qubits, rng: np.random.Generator) -> _Gates:
         size = rng.integers(2, min(len(qubits), 4) + 1)
         start = rng.integers(len(qubits) - size + 1)
         some = qubits[start : start + size]
-        turns = [(cirq.H, cirq.X**0.5)[rng.integers(2)](q) for q in some]
+        rotations = [(cirq.H, cirq.X**0.5)[rng.integers(2)](q) for q in some]
         ladder = [cirq.CNOT(*pair) for pair in itertools.pairwise(some)]
-        yield turns, ladder, cirq.rz(rng.normal(0, 0.5)).on(some[-1])
-        yield ladder[::-1], cirq.inverse(turns)
+        yield rotations, ladder, cirq.rz(rng.normal(0, 0.5)).on(some[-1])
+        yield ladder[::-1], cirq.inverse(rotations)
 
 
 def _brickwork(qubits: _Qubits, rng: np.random.Generator) -> _Gates:
-    """Small random turns about random axes, between layers of CZs."""
+    """Small random rotations about random axes, between layers of CZs."""
     size = rng.uniform(0.15, 0.3)
     for _ in range(rng.integers(3, 7)):
         for qubit in qubits:
@@ -120,7 +120,7 @@ def draw_case(family: str, width: int, rng: np.random.Generator) -> Case:
             continue
         observable = strongest(circuit, rng)
         request = make_request(circuit, observable)
-        is_reached = len(request.light_cones[0].qubits) >= _LEAST_CONE
+        is_reached = len(request.light_cones[0].qubits) >= _MIN_CONE
         size = abs(ideal_value(request))
         if is_reached and _INTERIOR[0] < size < _INTERIOR[1]:
             return circuit, observable

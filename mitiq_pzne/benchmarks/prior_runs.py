@@ -12,7 +12,6 @@ import cirq
 import numpy as np
 from mitiq.zne.scaling import fold_gates_at_random
 
-from ..backends.cirq_executor import CirqExecutor
 from ..data.common import draw_seed
 from ..execution.calling import ExecutorLike
 from ..execution.results import AnyResults
@@ -20,7 +19,7 @@ from ..factories import AutoPurityFactory
 from ..mitigation import measure, request_for
 from ..planning.request import Measuring, make_request
 from . import coverage_cases
-from .channels import MIS_SCALED, READOUT
+from .channels import MIS_SCALED
 from .comparison import ideal_value
 from .coverage_cases import Bench
 from .engines import PathsOrVectors
@@ -45,6 +44,7 @@ CONDITIONS = (
 _WIDTHS, _ECHO = (2, 4, 3, 6), 4
 # The last leaves nearly no shot noise, and so shows the model's own error.
 _SHOTS = (60_000, 600_000, 60_000_000)
+_KINDS = {"deep noise": "faithful", "partial folds": "dearer"}  # of Noise
 _DEEP_LOSS = (0.6, 0.97)  # the share of a term that deep noise takes
 _ERRORS = (0.1, 0.5)  # expected in a whole circuit, where not set by a term
 _MATRIX_WIDTHS = (2, 3, 2, 4)  # in their place, for exact density matrices
@@ -104,58 +104,38 @@ def _setting(
     job: Job, rng: np.random.Generator
 ) -> tuple[cirq.Circuit, cirq.PauliSum, ExecutorLike]:
     """A circuit, its observable, and the executor of a job."""
-    if not job.condition.startswith("exact"):
-        circuit, observable = draw_case(job.family, job.width, rng)
-        return circuit, observable, _device(job, circuit, observable, rng)
-    width = _MATRIX_WIDTHS[_WIDTHS.index(job.width)]
-    if job.condition != "exact, at 0 or 1":
+    condition, is_exact = job.condition, job.condition.startswith("exact")
+    width = _MATRIX_WIDTHS[_WIDTHS.index(job.width)] if is_exact else job.width
+    if condition == "exact, at 0 or 1":
+        # Noise that adds to a term shows best on a narrow mirror circuit.
+        case = coverage_cases.draw_case(1 + width % 2, True, rng)
+        circuit = case.circuit
+        observable = case.observables[("0", "±1")[rng.integers(2)]]
+        after = coverage_cases.draw_noise("damping", circuit, rng)
+    else:
         circuit, observable = draw_case(job.family, width, rng)
-        return circuit, observable, _matrices(job, circuit, observable, rng)
-    # Noise that adds to a term shows best on a mirror of one or two qubits.
-    case = coverage_cases.draw_case(1 + width % 2, True, rng)
-    observable = case.observables[("0", "±1")[rng.integers(2)]]
-    noise = coverage_cases.draw_noise("damping", case.circuit, rng)
-    qubits = sorted(case.circuit.all_qubits())
-    bench = Bench(qubits, noise, case.matrix(observable), rng)
-    return case.circuit, observable, bench.matrices()
+        if not (is_exact or condition == "relaxation"):
+            kind = _KINDS.get(condition, condition)
+            loss = [_DEEP_LOSS] if condition == "deep noise" else []
+            noise = term_noise(kind, circuit, observable, rng, *loss)
+            device = FrameDevice(noise, width, PathsOrVectors, rng)
+            return circuit, observable, device
+        after = _after_pairs(condition, circuit, rng)
+    qubits = sorted(circuit.all_qubits())
+    bench = Bench(qubits, after, observable.matrix(qubits), rng)
+    return (
+        circuit,
+        observable,
+        bench.matrices() if is_exact else bench.counts(),
+    )
 
 
-def _matrices(
-    job: Job,
-    circuit: cirq.Circuit,
-    observable: cirq.PauliSum,
-    rng: np.random.Generator,
-) -> ExecutorLike:
-    """Exact states, with an error on each qubit of each two-qubit gate."""
+def _after_pairs(
+    condition: str, circuit: cirq.Circuit, rng: np.random.Generator
+) -> coverage_cases.Noise:
+    """Draws an error for each qubit of each two-qubit gate."""
     chance = rng.uniform(*_ERRORS) / (2 * len(couplings(circuit)))
     channel: cirq.Gate = cirq.amplitude_damp(chance)
-    if job.condition == "exact Pauli":
+    if condition == "exact Pauli":
         channel = cirq.asymmetric_depolarize(*chance * rng.dirichlet([1] * 3))
-
-    def noise(op: cirq.Operation) -> list[cirq.Operation]:
-        return (channel if len(op.qubits) > 1 else cirq.I).on_each(op.qubits)
-
-    qubits = sorted(circuit.all_qubits())
-    return Bench(qubits, noise, observable.matrix(qubits), rng).matrices()
-
-
-def _device(
-    job: Job,
-    circuit: cirq.Circuit,
-    observable: cirq.PauliSum,
-    rng: np.random.Generator,
-) -> ExecutorLike:
-    if job.condition == "relaxation":
-        chance = rng.uniform(*_ERRORS) / (2 * len(couplings(circuit)))
-        decay = cirq.amplitude_damp(chance)
-        return CirqExecutor(
-            lambda op: decay.on_each(op.qubits) if len(op.qubits) > 1 else [],
-            readout=READOUT,
-            seed=draw_seed(rng),
-        )
-    if job.condition == "deep noise":
-        noise = term_noise("faithful", circuit, observable, rng, _DEEP_LOSS)
-    else:
-        kind = "dearer" if job.condition == "partial folds" else job.condition
-        noise = term_noise(kind, circuit, observable, rng)
-    return FrameDevice(noise, job.width, PathsOrVectors, rng)
+    return lambda op: (channel if op.qubits[1:] else cirq.I).on_each(op.qubits)

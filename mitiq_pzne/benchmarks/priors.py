@@ -24,7 +24,7 @@ from .report import Report, Row, run_jobs
 
 _QUICK_STRIDE = 4  # the quick runs are of the first condition, at three widths
 _FACTORS = {"halved": 0.5, "doubled": 2.0}
-_LEAST_ERROR = 1e-4  # a smaller one counts as this, lest luck rule a mean
+_MIN_ERROR = 1e-4  # a smaller one counts as this, lest luck rule a mean
 _AS_SET = "as set", ""
 
 
@@ -102,7 +102,7 @@ def _line(condition: str, fits: Sequence[Outcome]) -> Row:
 def _effect(change: str, pairs: Sequence[tuple[Outcome, Outcome]]) -> Row:
     """Ratios of errors and of widths, and the misses and poor fits added."""
     errors, stderrs, poor = np.abs(pairs).T
-    errors, stderrs = errors.clip(_LEAST_ERROR), stderrs.clip(_LEAST_ERROR)
+    errors, stderrs = errors.clip(_MIN_ERROR), stderrs.clip(_MIN_ERROR)
     before, after = (errors <= Z_95 * stderrs).sum(axis=1)
     # An error counts in units of the run's own, so that exact runs count too.
     squares = np.mean((errors / stderrs[0]) ** 2, axis=1)

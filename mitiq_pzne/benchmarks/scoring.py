@@ -8,7 +8,8 @@ reports one computes it here.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import gmean
@@ -52,10 +53,14 @@ def rows_of(found: Comparison, case: Row) -> Rows:
     ]
 
 
-def grouped(rows: Rows, column: str) -> dict[str, Rows]:
-    """Sorts rows by their entry in one column, in order of appearance."""
-    keys = dict.fromkeys(row[column] for row in rows)
-    return {key: [row for row in rows if row[column] == key] for key in keys}
+def grouped(rows: Rows, *columns: str) -> dict[Any, Rows]:
+    """Groups rows by their entries in some columns, in order of appearance.
+
+    The key of a group is that entry, or a tuple if there are several columns.
+    """
+    key = itemgetter(*columns)
+    keys = dict.fromkeys(map(key, rows))
+    return {k: [row for row in rows if key(row) == k] for k in keys}
 
 
 def by_method(rows: Rows, column: str) -> dict[str, Array]:

@@ -22,13 +22,13 @@ from mitiq.zne import ExpFactory
 from mitiq.zne.scaling import fold_gates_at_random
 from tqdm import tqdm
 
-from ..backends.aer_executor import AerExecutor, depolarizing_model
 from ..backends.cirq_executor import CirqExecutor
+from ..data.common import Integers
 from ..factories import AutoPurityFactory, PurityFactory
 from ..plan import construct_circuits
 from ..purity import Shadow, purity_from_randomized_measurements
 from ..pzne import run_pzne
-from .circuits import ising
+from .comparison import run_quietly
 from .report import Report, Row
 from .sizes import installed, layered, random_terms, size_rows
 
@@ -49,9 +49,8 @@ _IMPORTS = (
 def run(report: Report, *, quick: bool, seed: int) -> None:
     """Times each piece of work, and then the very large inputs."""
     rng, rows = np.random.default_rng(seed), list[Row]()
-    pieces = _building, _purity, _fitting, _on_aer, _growth
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    pieces = _building, _purity, _fitting, _growth
+    with warnings.catch_warnings(action="ignore"):
         for piece in tqdm(pieces, disable=None):
             rows += piece(rng, quick)
     rows.append(_importing(quick))
@@ -132,37 +131,27 @@ def _building(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
 def _purity(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
     """Times the purity of randomized measurements, against other packages."""
     bits = rng.integers(2, size=(500, 150, 10))
-    if installed("qurry"):
-        counts = [
-            Counter("".join(map(str, row)) for row in rows) for rows in bits
-        ]
-        peer = import_module(
-            "qurry.process.randomized_measure"
-        ).randomized_entangled_entropy
+
+    def row(bits: Integers, peer: Callable[[], object], who: str) -> Row:
+        settings, shots, width = bits.shape
         ours = _seconds(
             quick, lambda: purity_from_randomized_measurements(bits)
         )
-        yield _row(
-            "Purity, 10 qubits × 500 × 150",
-            ours,
-            _seconds(quick, lambda: peer(150, list(map(dict, counts)))),
-            "qurrium",
-        )
+        work = f"Purity, {width} qubits × {settings} × {shots}"
+        return _row(work, ours, _seconds(quick, peer), who)
+
+    if installed("qurry"):
+        counts = [Counter("".join(map(str, b)) for b in own) for own in bits]
+        qurry = import_module("qurry.process.randomized_measure")
+        entropy = partial(qurry.randomized_entangled_entropy, bits.shape[1])
+        yield row(bits, lambda: entropy(list(map(dict, counts))), "qurrium")
     if installed("pennylane"):
         few = bits[:100, :20, :6]
         bases = rng.integers(3, size=(100, 6)).repeat(20, axis=0)
         shadow = import_module("pennylane").ClassicalShadow(
             few.reshape(-1, 6), bases
         )
-        ours = _seconds(
-            quick, lambda: purity_from_randomized_measurements(few)
-        )
-        yield _row(
-            "Purity, 6 qubits × 100 × 20",
-            ours,
-            _seconds(quick, lambda: shadow.entropy(range(6))),
-            "PennyLane",
-        )
+        yield row(few, lambda: shadow.entropy(range(6)), "PennyLane")
 
 
 def _fitting(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
@@ -187,35 +176,6 @@ def _fitting(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
     )
 
 
-def _on_aer(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
-    """Measures the share of a run that is spent outside Aer."""
-    if not installed("qiskit_aer"):
-        return
-    circuit, observable = ising(2 if quick else 4, rng)
-    model = depolarizing_model(0.01, readout=(0.98, 0.97))
-    backend = import_module("qiskit_aer").AerSimulator(noise_model=model)
-    executor, inside = AerExecutor(backend, seed=0), [0.0]
-    launch = backend.run
-
-    def timed(*args: object, **options: object) -> object:
-        start = time.process_time()
-        job = launch(*args, **options)
-        job.result()
-        inside[0] += time.process_time() - start
-        return job
-
-    backend.run = timed
-    converted = convert_from_mitiq(circuit, "qiskit")
-    start = time.process_time()
-    run_pzne(
-        converted, executor, observable, shots=_SHOTS, seed=0, progress=False
-    )
-    total = time.process_time() - start
-    yield _row(
-        "Our share of a run on Aer", total - inside[0], total, "the whole run"
-    )
-
-
 def _growth(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
     """Measures how time and memory grow with shots, gates and terms."""
 
@@ -224,13 +184,12 @@ def _growth(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
     ) -> Callable[[], object]:
         circuit = layered(4, layers, rng)
         observable = random_terms(terms, 4, rng)
-        return lambda: run_pzne(
+        return lambda: run_quietly(
             circuit,
             CirqExecutor(0.001, seed=0),
             observable,
             shots=shots,
             seed=0,
-            progress=False,
         )
 
     base = job()
@@ -241,19 +200,9 @@ def _growth(rng: np.random.Generator, quick: bool) -> Iterator[Row]:
         "terms": job(terms=200),
     }
     for name, work in list(larger.items())[: 1 if quick else None]:
-        yield _row(
-            f"Ten times the {name}",
-            _seconds(quick, work),
-            seconds,
-            "the smaller run",
-        )
-        yield _row(
-            f"Ten times the {name}, memory",
-            _peak(work),
-            memory,
-            "the smaller run",
-            "MB",
-        )
+        title, who = f"Ten times the {name}", "the smaller run"
+        yield _row(title, _seconds(quick, work), seconds, who)
+        yield _row(f"{title}, memory", _peak(work), memory, who, "MB")
 
 
 def _importing(quick: bool) -> Row:

@@ -39,7 +39,7 @@ _ROTATIONS = {
 # Keeps a half turn from being taken for a Pauli gate, which may be noiseless.
 _NUDGE = 1e-6
 # Training values with less spread than this cannot fix a slope.
-_LEAST_SPREAD = 0.05
+_MIN_SPREAD = 0.05
 
 
 def _angles(gate: cirq.Gate) -> list[float]:
@@ -107,7 +107,7 @@ def regressed(noisy: Array, ideals: Array, intercept: bool) -> float:
         ideals: Those of the other circuits, with no noise.
         intercept: Whether the fit has a constant.
     """
-    if np.ptp(ideals if intercept else np.append(ideals, 0)) < _LEAST_SPREAD:
+    if np.ptp(ideals if intercept else np.append(ideals, 0)) < _MIN_SPREAD:
         return np.nan
     if intercept:
         noisy = np.column_stack([noisy, np.ones(len(noisy))])

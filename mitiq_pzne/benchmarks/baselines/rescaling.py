@@ -10,7 +10,7 @@ were not checked against it. ``sweep`` and ``depths`` call ``experiments``.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import cirq
@@ -25,7 +25,7 @@ from .fits import SCALES, SHARES, extrapolations
 
 # The shots of the estimation circuit, for each of the circuit itself. Its
 # outcome is nearly certain, so it needs fewer.
-ESTIMATION_SHOTS = 0.5
+_ESTIMATION_SHOTS = 0.5
 _LAYERS = 6  # random ones, each for an estimation circuit at every scale
 _BLANK = cirq.rz(0)  # does nothing, with the noise of a one-qubit gate
 # For X, Y and Z in turn, a gate that turns Z into it.
@@ -95,9 +95,15 @@ def _carried_back(bench: Bench, layers: Layers) -> tuple[Integers, Array]:
 
 
 def experiments(
-    bench: Bench, scale_sets: Sequence[Sequence[int]] = ((1,), SCALES)
+    bench: Bench,
+    scale_sets: Sequence[Sequence[int]] = ((1,), SCALES),
+    fold: Callable[[Layers, int], Layers] | None = None,
 ) -> Iterator[Estimates]:
-    """Rescales by a plain and by random circuits, at each set of scales."""
+    """Rescales by a plain and by random circuits, at each set of scales.
+
+    ``fold`` scales a circuit's noise; by default it is ``bench.folded``.
+    """
+    fold = fold or bench.folded
     kinds = {
         "plain": [estimation_circuit(bench)],
         "random": [estimation_circuit(bench, True) for _ in range(_LAYERS)],
@@ -105,10 +111,10 @@ def experiments(
     for (kind, drawn), scales in itertools.product(kinds.items(), scale_sets):
         probes = []
         for scale, share in zip(scales, SHARES):
-            probes.append(Probe(bench.folded(bench.layers, scale), share))
-            each = ESTIMATION_SHOTS * share / len(drawn)
+            probes.append(Probe(fold(bench.layers, scale), share))
+            each = _ESTIMATION_SHOTS * share / len(drawn)
             probes += [
-                Probe(first + bench.folded(body, scale) + last, each)
+                Probe(first + fold(body, scale) + last, each)
                 for first, body, last, _ in drawn
             ]
         found, count = bench.measure(probes)

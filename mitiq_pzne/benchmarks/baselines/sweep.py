@@ -9,6 +9,7 @@ The command calls ``run``. To add a method, write a module with an
 
 import itertools
 import warnings
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from ..suites import SUITES, Setting
 from . import inverted, regression, rescaling, runtime
 from .bench import Bench, Estimates
 
-BASELINES = {
+BASELINES: dict[str, Callable[[Bench], Iterator[Estimates]]] = {
     "Runtime": runtime.experiments,
     "inverted circuit": inverted.experiments,
     "estimation circuit": rescaling.experiments,
@@ -86,9 +87,23 @@ def run(
 
 def score(job: Job) -> Rows:
     """Runs one case, and returns a row for each setting of each method."""
-    setting = _setting(job)
-    ideal = ideal_value(make_request(setting.circuit, setting.observable))
-    found = [(PZNE, run_default(job)), *run_baselines(job)]
+    circuit, device, observable, _ = _setting(job)
+    ideal = ideal_value(make_request(circuit, observable))
+    rng = np.random.default_rng((*job.seed, _OURS))
+    results = [
+        run_quietly(circuit, device, observable, shots=job.shots, seed=rng)
+        for _ in range(job.repeats)
+    ]
+    most = max(result.diagnostics.circuits for result in results)
+    found = [
+        (PZNE, Estimates({"": np.array([r.value for r in results])}, most))
+    ]
+    rng = np.random.default_rng((*job.seed, _THEIRS))
+    instances = _IF_COHERENT if job.noise == "coherent" else _INSTANCES
+    bench = Bench(_setting(job), job.shots, job.repeats, instances, rng)
+    with warnings.catch_warnings(action="ignore"):  # of fits to a lost signal
+        for baseline, experiments in BASELINES.items():
+            found += [(baseline, one) for one in experiments(bench)]
     return [
         {
             "noise": job.noise,
@@ -112,33 +127,6 @@ def _setting(job: Job) -> Setting:
     """Draws a case afresh, so that no method's shots depend on another's."""
     rng = np.random.default_rng(job.seed)
     return _SUITES[job.width].make(job.noise, job.circuit, job.width, rng)
-
-
-def run_baselines(job: Job) -> list[tuple[str, Estimates]]:
-    """Runs every experiment of every other method."""
-    rng = np.random.default_rng((*job.seed, _THEIRS))
-    instances = _IF_COHERENT if job.noise == "coherent" else _INSTANCES
-    bench = Bench(_setting(job), job.shots, job.repeats, instances, rng)
-    with warnings.catch_warnings(action="ignore"):  # of fits to a lost signal
-        return [
-            (baseline, estimates)
-            for baseline, experiments in BASELINES.items()
-            for estimates in experiments(bench)
-        ]
-
-
-def run_default(job: Job) -> Estimates:
-    """Runs pZNE with no option set."""
-    circuit, device, observable, _ = _setting(job)
-    rng = np.random.default_rng((*job.seed, _OURS))
-    results = [
-        run_quietly(circuit, device, observable, shots=job.shots, seed=rng)
-        for _ in range(job.repeats)
-    ]
-    return Estimates(
-        {"": np.array([result.value for result in results])},
-        max(result.diagnostics.circuits for result in results),
-    )
 
 
 def _gain(rmse: dict[str, Array], method: str) -> Gain:

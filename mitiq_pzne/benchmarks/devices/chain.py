@@ -19,7 +19,7 @@ from ...data.common import Array
 _Qubit = TypeVar("_Qubit")
 # A user picks good qubits, but seldom the very best of a chip.
 _CANDIDATES = 30
-_MOST_WALKS = 10_000
+_MAX_WALKS = 10_000
 # In that choice a readout error counts once, and a coupler's for each gate.
 READOUT_WEIGHT = 0.05
 
@@ -77,7 +77,7 @@ def good_path(
     for a, b in couplers:
         neighbours.setdefault(a, []).append(b)
     starts, paths = list(neighbours), []
-    for _ in range(_MOST_WALKS):
+    for _ in range(_MAX_WALKS):
         path = [starts[rng.integers(len(starts))]]
         while len(path) < width and (
             free := [q for q in neighbours[path[-1]] if q not in path]

@@ -7,7 +7,6 @@ The command ``devices`` calls ``run``.
 """
 
 import itertools
-import warnings
 from functools import partial
 from typing import NamedTuple
 
@@ -16,8 +15,8 @@ import numpy as np
 from mitiq.zne.scaling import fold_gates_at_random
 
 from ...circuits.frontend import ScaleNoise
+from ...data.common import Record
 from ...planning.request import make_request
-from ...report.result import PZNEResult
 from ..comparison import (
     PZNE,
     Comparison,
@@ -29,7 +28,7 @@ from ..comparison import (
 from ..deep_circuits import DEEP
 from ..report import Report, Rows, run_jobs
 from ..scoring import grouped, rows_of, summarize
-from ..suites import Setting
+from .chain import Chain
 from .ibm import SNAPSHOTS, IBMChain
 from .scheduled import ScheduledDevice
 from .willow import WillowChain
@@ -48,7 +47,6 @@ _CASES = [
 ]
 _REPEATS = 3
 _SCALES = (1.0, 3.0, 5.0)
-_OURS, _THEIRS = 1, 2  # tell their random streams apart
 
 
 class Job(NamedTuple):
@@ -95,83 +93,43 @@ def run(
 
 def score(job: Job) -> Rows:
     """Runs one case by every method, and returns a row for each."""
-    circuit, _, observable, _ = _setting(job, _OURS)
-    request = make_request(circuit, observable)
-    assert request.observable is not None
-    results = run_default(job)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        estimates, circuits = run_factories(job)
+    # Both foldings get the same circuit and qubits, but not the same shots.
+    key = job.seed, job.number, VENDORS.index(job.vendor)
+    rng = np.random.default_rng(key)
+    circuit, observable = DEEP[job.circuit](job.width, rng)
+    circuit, chip = compiled(circuit), job.vendor
+    if job.vendor == "IBM":
+        chip = SNAPSHOTS[job.number % len(SNAPSHOTS)]
+        chain: Chain = IBMChain(chip, job.width, rng)
+    else:
+        chain = WillowChain(job.width, rng)
+
+    def side(number: int) -> tuple[ScheduledDevice, Record]:
+        """Gives pZNE or ZNE its own device, and the options of its runs."""
+        folding = list(FOLDINGS).index(job.folding)
+        rng = np.random.default_rng([*key, folding, number])
+        options = {"scale_noise": FOLDINGS[job.folding], "shots": job.shots}
+        return ScheduledDevice(chain, rng), options | {"seed": rng.spawn(1)[0]}
+
+    (ours, our_options), (theirs, their_options) = side(1), side(2)
+    results, fits = [], []
+    for _ in range(job.repeats):
+        results.append(run_quietly(circuit, ours, observable, **our_options))
+        request = make_request(circuit, observable, **their_options)
+        values, circuits = plain_values(request, theirs, _SCALES)
+        fits.append(mitiq_fits(_SCALES, values, asymptote=0))
+    estimates = {m: tuple(fit[m] for fit in fits) for m in fits[0]}
     found = Comparison(
         ideal_value(request),
         {PZNE: tuple(result.value for result in results), **estimates},
         tuple(result.interval for result in results),
-        float(np.abs(request.observable.coefficients).sum()),
+        sum(abs(term.coefficient) for term in observable),
         dict.fromkeys(estimates, circuits)
         | {PZNE: max(result.diagnostics.circuits for result in results)},
     )
-    case = {
-        "noise": f"{job.vendor}, folding {job.folding}",
-        "chip": _chip(job),
-        "circuit": job.circuit,
-        "qubits": job.width,
-        "shots": job.shots,
-    }
-    return rows_of(found, case)
-
-
-def run_default(job: Job) -> list[PZNEResult]:
-    """Runs pZNE, with no option set but the folding."""
-    circuit, device, observable, _ = _setting(job, _OURS)
-    rng = _stream(job, _OURS).spawn(1)[0]
-    options = {"scale_noise": FOLDINGS[job.folding], "shots": job.shots}
-    return [
-        run_quietly(circuit, device, observable, seed=rng, **options)
-        for _ in range(job.repeats)
-    ]
-
-
-def run_factories(job: Job) -> tuple[dict[str, tuple[float, ...]], int]:
-    """Returns each factory's estimates, and the circuits of one run."""
-    circuit, device, observable, _ = _setting(job, _THEIRS)
-    rng, fits = _stream(job, _THEIRS).spawn(1)[0], []
-    for _ in range(job.repeats):
-        request = make_request(
-            circuit,
-            observable,
-            scale_noise=FOLDINGS[job.folding],
-            shots=job.shots,
-            seed=rng,
-        )
-        values, circuits = plain_values(request, device, _SCALES)
-        fits.append(mitiq_fits(_SCALES, values, asymptote=0))
-    return {m: tuple(fit[m] for fit in fits) for m in fits[0]}, circuits
-
-
-def _chip(job: Job) -> str:
-    if job.vendor == "IBM":
-        return SNAPSHOTS[job.number % len(SNAPSHOTS)]
-    return job.vendor
-
-
-def _stream(job: Job, *purpose: int) -> np.random.Generator:
-    """Seeds a generator. With no ``purpose``, both foldings share it."""
-    key = job.seed, job.number, VENDORS.index(job.vendor)
-    folding = [list(FOLDINGS).index(job.folding)] if purpose else []
-    return np.random.default_rng([*key, *folding, *purpose])
-
-
-def _setting(job: Job, side: int) -> Setting:
-    """Draws the same circuit and qubits for each side, but not its shots."""
-    rng = _stream(job)
-    circuit, observable = DEEP[job.circuit](job.width, rng)
-    chain = (
-        IBMChain(_chip(job), job.width, rng)
-        if job.vendor == "IBM"
-        else WillowChain(job.width, rng)
-    )
-    device = ScheduledDevice(chain, _stream(job, side))
-    return Setting(compiled(circuit), device, observable)
+    case = {"noise": f"{job.vendor}, folding {job.folding}", "chip": chip}
+    size = {"circuit": job.circuit, "qubits": job.width, "shots": job.shots}
+    return rows_of(found, case | size)
 
 
 def compiled(circuit: cirq.Circuit) -> cirq.Circuit:

@@ -22,7 +22,7 @@ _GAINS = (1.0, 1.2, 1.6)  # by which the authors amplified the noise
 _TABLES = ("experiment_unmit", "bootstrap_unmit", "experiment_mit", "exact")
 _EXPONENTIAL = 3  # the column of the authors' exponential extrapolation
 # Where the ideal value is smaller, the authors' exponential often diverges.
-_LEAST_IDEAL = 0.2
+_MIN_IDEAL = 0.2
 
 
 class Figure(NamedTuple):
@@ -67,7 +67,7 @@ def read_figures(folder: Path) -> list[Figure]:
 def figure_row(figure: Figure) -> Row:
     """Finds each method's RMS error, over the kicks other than the twin's."""
     twin = figure.values[0] * np.sign(figure.ideal[0])
-    rows = 1 + np.flatnonzero(abs(figure.ideal[1:]) > _LEAST_IDEAL)
+    rows = 1 + np.flatnonzero(abs(figure.ideal[1:]) > _MIN_IDEAL)
     ours, errors = np.transpose(
         [
             AutoPurityFactory.extrapolate(
