@@ -3,8 +3,17 @@
 
 """Shares out the shots of a round, and puts its circuits in order.
 
-Estimators give each task only a weight. ``share_shots`` is the one place where
-weights become whole shots that the device accepts.
+``counts.py`` and ``rounds.py`` call ``share_shots``, the one place where the
+tasks' weights become whole shots. What it is given is decided elsewhere:
+
+- The split between values, purities and calibration is each estimator's
+  ``ShotFractions``, and that between the scales is ``RoundBudget.by_scale``.
+  Both are in ``purity/base.py``.
+- The number of circuits comes from the estimator's ``tasks``, and for the
+  values and the calibration on counts from ``counts.py``.
+- The total is the user's ``shots``, or comes from ``precision.py``.
+
+A device that spends shots of its own may then lower them, in ``fit_round``.
 """
 
 from collections.abc import Hashable, Sequence

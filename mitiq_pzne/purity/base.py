@@ -7,10 +7,22 @@ An *estimator* lists its circuits as tasks, says which gates each task adds to
 the scaled circuit, and turns the results into values and purities. The planner
 asks it for the tasks, and ``execution`` hands it their results.
 
-A new estimator is one module in this folder. It subclasses the class for the
-kind of result that it reads: ``CountsEstimator`` here (or the simpler
-``settings.SettingsEstimator``), ``exact.MatrixEstimator``, or
-``numbers.NumberEstimator``.
+A new estimator on counts is one module in this folder, with a frozen dataclass
+that has a ``name`` of its own. If it measures the state in several settings,
+subclass ``settings.SettingsEstimator`` and write ``count``, ``draw`` and
+``estimate``, as ``tomography.py`` does. Otherwise subclass ``CountsEstimator``
+and write ``tasks`` and ``estimate``. Start ``estimate`` with a
+``values.EstimatesBuilder``, which finds the values. For density matrices,
+subclass ``exact.MatrixEstimator``.
+
+An instance then works as ``purity=``, and its journals can be read wherever
+its module has been imported. Other files change only for these:
+
+- To export it: ``__init__.py`` in this folder.
+- To let ``purity=`` take its name: ``_ESTIMATORS`` and ``PurityChoice`` in
+  ``planning/request.py``.
+- To let "auto" pick it, or to run a ``numbers.NumberEstimator`` at all:
+  ``planning/choosing.py``.
 """
 
 from abc import ABC, abstractmethod
@@ -216,7 +228,7 @@ class Estimator(ABC, Generic[_Runs]):
     Journals save its name and its fields, so those must be JSON values.
 
     Attributes:
-        name: The name that journals store.
+        name: The name that journals store. Each subclass sets its own.
         label: The name that the user is told. By default it is the same.
         reads: The kind of result that it works from.
         max_qubits: The widest state that it can measure.
@@ -228,7 +240,7 @@ class Estimator(ABC, Generic[_Runs]):
             observable.
         has_twins: Whether it runs Clifford twins of the circuit, for the same.
         fractions: How to divide the shots, between the roles and the scales.
-        known: Every estimator, by its name.
+        known: Every estimator, by its name. Defining a subclass adds it.
     """
 
     name: ClassVar[str]
@@ -284,6 +296,9 @@ class Estimator(ABC, Generic[_Runs]):
             runs: The results of one light cone.
             terms: The terms whose values are wanted, on the cone's qubits.
             width: The number of the cone's measured qubits.
+
+        Returns:
+            The values, as terms × scales, and the purities, with their errors.
         """
 
 

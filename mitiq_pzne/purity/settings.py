@@ -49,13 +49,23 @@ class SettingsEstimator(CountsEstimator):
 
     @abstractmethod
     def count(self, width: int, affordable: float) -> int:
-        """Says how many settings to use, given how many the shots pay for."""
+        """Says how many settings to use.
+
+        Args:
+            width: The number of measured qubits.
+            affordable: How many the shots and the circuits would pay for.
+        """
 
     @abstractmethod
     def draw(
         self, width: int, count: int, rng: np.random.Generator
     ) -> list[str]:
-        """Draws ``count`` settings, by default strings of X, Y and Z."""
+        """Draws ``count`` settings for ``width`` qubits.
+
+        Returns:
+            Strings with an X, Y or Z for each qubit. Any other notation needs
+            its own ``prepare_and_measure``, as in ``replica.py``.
+        """
 
     def references(self) -> tuple[str, ...]:
         """Lists the settings of the empty circuit that calibrate its gates."""
