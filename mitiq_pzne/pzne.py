@@ -117,7 +117,8 @@ def run_pzne(
         purity: "auto", "twins", "echo", "tomography", "shadow", "replica",
             "exact", or an estimator from ``mitiq_pzne.purity``. For counts,
             "auto" takes tomography where that is cheap, then twins where the
-            circuit allows them, and else the echo.
+            circuit allows them, and else the echo. For the paper's factories,
+            or a given ``p0`` or ``p_inf``, it prefers the state's purity.
         twirl: Whether to Pauli-twirl the two-qubit gates, after folding.
         readout: "auto" calibrates each qubit within the budget. Or pass the
             fidelities (F0, F1) of each qubit, or ``None`` for no correction.
@@ -132,6 +133,8 @@ def run_pzne(
             The plan gives up its extras first. A cap that is too low is
             refused before any call, with the least that would do.
         seed: Makes the plan reproducible. Global random state is left alone.
+            A run with neither a seed nor a number of shots takes a fixed seed,
+            so that an exact executor gives the same value each time.
         light_cone: "auto" cuts a circuit that is too wide to each term's
             backward light cone. ``True`` always cuts, and ``False`` never. A
             number always cuts, and puts at most that many qubits in one

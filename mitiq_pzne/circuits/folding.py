@@ -3,9 +3,9 @@
 
 """Does Mitiq's three kinds of folding in time linear in the number of gates.
 
-``scaling`` calls this for long circuits. Mitiq copies a circuit several times
-and then places each gate by a search, which takes minutes on those. At odd
-scale factors the layers here are the same as Mitiq's.
+``scaling`` calls this for long circuits, and for twins. Mitiq copies a circuit
+several times and then places each gate by a search, which takes minutes on a
+long one. At odd scale factors the layers here are the same as Mitiq's.
 """
 
 from collections.abc import Iterable

@@ -4,7 +4,8 @@
 """Describes gates as the journals of format 1 did. Nothing else needs this.
 
 Such a journal knows its circuit by a hash of these texts, so they must never
-change. Later formats use ``identity`` instead.
+change. Later formats use ``identity`` instead. ``execution/old_formats.py``
+calls this module.
 """
 
 import cirq

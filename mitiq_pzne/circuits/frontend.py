@@ -4,8 +4,9 @@
 """Defines the view of a circuit that is the same in every framework.
 
 A ``Frontend`` holds the user's circuit as ``Layers`` of ``Op``. The planner
-and the rest of this folder work on those, and only the subclasses in
-``cirq_frontend`` and ``qiskit_frontend`` look inside an instruction.
+and the rest of this folder work on those. The subclasses in ``cirq_frontend``
+and ``qiskit_frontend`` look inside an instruction, and so do their helpers,
+``cliffords`` and ``format1``.
 """
 
 from abc import ABC, abstractmethod
@@ -23,7 +24,6 @@ from ..data.common import SINGLE_PRECISION, Array, Matrix
 from ..data.indexing import Indexing
 
 # What a framework itself holds: an instruction, a layer, or a whole circuit.
-# Only the frontend that made one looks inside it.
 Native = Any
 Kind = Literal["gate", "idle", "barrier", "noise"]
 

@@ -84,7 +84,11 @@ def scaled_twin(
 ) -> Layers:
     """Folds a twin as ``scaled_variants`` folded one variant of its circuit.
 
-    ``rng`` must be a new copy of the generator which that was given.
+    Args:
+        frontend, scale_noise, factor: As for ``scaled_variants``.
+        layers: The twin, before scaling.
+        rng: A new copy of the generator that ``scaled_variants`` was given.
+        variant: The index of the variant to follow.
     """
     if not any(layers):
         return layers

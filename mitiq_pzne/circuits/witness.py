@@ -42,6 +42,11 @@ def witness(
     """Repeats the last two-qubit gates on some qubits, keeping |0…0⟩ as it is.
 
     Gates with free parameters are left out, as their outputs are not known.
+
+    Args:
+        frontend: Gives the gates' matrices, and writes the added gates.
+        layers: The circuit, not folded.
+        qubits: A gate is repeated if it acts on one of these.
     """
     busy: set[int] = set()
     chains = []

@@ -50,7 +50,7 @@ class Expectation(float):
 
 
 class EchoFacts(NamedTuple):
-    """What is known beside purities that are a typical term's echo.
+    """What is known beside a typical term's purity, from echoes or twins.
 
     Attributes:
         rates: Each term's decay rate over that of the typical term.
@@ -70,6 +70,8 @@ class EchoFacts(NamedTuple):
 
 class Decay(NamedTuple):
     """How much of each term's Pauli paths the noise leaves.
+
+    ``inference/model.py`` defines the mean μ and the covariance C.
 
     Attributes:
         mean: μ, as terms × scales.
@@ -106,7 +108,8 @@ class Estimates:
         bound: The most that a term's ideal value can be in size, if known.
         centred: Whether the values are known to decay to zero.
         warnings: What the estimator found wrong.
-        echo: Present if the purities are the observable's, not the state's.
+        echo: Present if the purities are the observable's, from echoes or
+            twins, and not the state's.
         state: The state's own purities, if they were measured as well.
         decay: Present if twins measured the decay of each term directly.
         kept_pairs: The two scales of each purity, after ``at_scales``.
@@ -311,7 +314,13 @@ class ConeData:
         value_errors: ArrayLike | None = None,
         purity_errors: ArrayLike | None = None,
     ) -> "ConeData":
-        """Checks a user's own data: one value and one purity a scale."""
+        """Checks a user's own data: one value and one purity a scale.
+
+        Args:
+            scales: The scale factors.
+            values, purities: The observable and Tr ρ² at each.
+            value_errors, purity_errors: Their standard errors; by default 0.
+        """
         errors = [
             np.zeros(np.shape(scales)) if given is None else given
             for given in (value_errors, purity_errors)

@@ -3,7 +3,7 @@
 
 """The default fit, which ``AutoPurityFactory`` runs.
 
-It hands each light cone's values and decay to the one model, and restates the
+It hands each light cone's values and decay to ``model.py``, and restates the
 posterior as a ``Fit``, so that terms and cones can be added up.
 """
 
@@ -67,7 +67,7 @@ class AutoFitter(Fitter):
     def _unseen_growth(
         self, scales: Array, data: Estimates, model: DecayModel
     ) -> Normal:
-        """Returns the logarithm of the growth that a blind echo misses.
+        """Returns the logarithm of the growth that an echo cannot see.
 
         An echo that runs true inverses meets the noise of a fold, and never
         that of the gate alone. Only the state's purity can tell them apart.
@@ -91,7 +91,15 @@ class AutoFitter(Fitter):
         found: Posterior,
         bound: float,
     ) -> Fit:
-        """Splits each posterior's variance by what other terms share of it."""
+        """Splits each posterior's variance by what other terms share of it.
+
+        Args:
+            scales, data: Those of one light cone.
+            noise: The posterior of its noise.
+            decay: What that noise leaves of each term.
+            found: The posterior of the terms, in units of ``bound``.
+            bound: The most that a term's ideal value can be in size.
+        """
         values, variance = bound * found.mean, bound**2 * found.variance
         by_value = found.by_value
         by_purity = bound * np.einsum(

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""Turns measured purities into the decay that the one model needs.
+"""Turns measured purities into the decay that ``model.py`` needs.
 
 The purity is the mean of f² over Pauli paths. If each path decays as one
 exponential, with rates of mean k and relative variance v, the normalized
@@ -45,7 +45,13 @@ _NEGLIGIBLE = 1e-16  # a sample with less weight is left out
 
 
 def purity_at(k: Array | float, v: Array | float, x: Array | float) -> Array:
-    """Computes the normalized purity m(x), as at the top of this module."""
+    """Computes the normalized purity m(x), as at the top of this module.
+
+    Args:
+        k: The mean decay rate of the purity, at the lowest scale.
+        v: The relative variance of the decay rates.
+        x: The noise, relative to that of the lowest scale.
+    """
     v = np.maximum(v, _NO_SPREAD)
     return np.exp(-np.log1p(v * k * x) / v)
 
@@ -181,7 +187,17 @@ class DecayModel:
     def _linearize(
         self, z: Array, discrepancies: Array
     ) -> tuple[Array, Array, Array]:
-        """Returns the residuals of m, their derivatives and covariance."""
+        """Returns the residuals of m, their derivatives and covariance.
+
+        Args:
+            z: ln k, ln uλ₁ and ln v, as hypotheses × 3.
+            discrepancies: For each hypothesis, the share of the decay by which
+                m may miss its formula.
+
+        Returns:
+            Arrays of hypotheses × purities, of that × 3, and of hypotheses ×
+            purities × purities.
+        """
         k, u, v = np.exp(z.T[..., None])
         x = 1 + u * self._steps
         m, decay = purity_at(k, v, x), np.log1p(v * k * x) / v

@@ -67,10 +67,17 @@ class FitSettings:
 
 @dataclass(frozen=True)
 class Fitter(ABC):
-    """A model of how values and purities fall with noise. It has no state."""
+    """A model of how values and purities fall with noise. It has no state.
+
+    A new fit subclasses this, and writes ``fit_cone``.
+
+    Attributes:
+        settings: The arguments of its factory.
+        models_its_error: Whether its error allows for the model being wrong.
+            If not, the error is widened where the data contradict the fit.
+    """
 
     settings: FitSettings
-    # Otherwise the error is widened where the data contradict the fit.
     models_its_error: ClassVar[bool] = False
 
     @property
@@ -93,14 +100,25 @@ class Fitter(ABC):
 
     @abstractmethod
     def fit_cone(self, scales: Array, data: Estimates) -> Fit:
-        """Mitigates each term of one circuit or light cone."""
+        """Mitigates each term of one circuit or light cone.
+
+        Args:
+            scales: The scales that folding obtained, one for each column of
+                ``data.values``.
+            data: The values and purities at those scales, with their errors.
+        """
 
     def fit_cones(self, cones: Sequence[ConeData]) -> list[Fit]:
         """Fits each cone alone. A subclass may let them inform each other."""
         return [self.fit_cone(cone.scales, cone.data) for cone in cones]
 
     def fit(self, cones: Sequence[ConeData], constant: float) -> Summary:
-        """Mitigates the sum of all cones' terms, and a constant."""
+        """Mitigates the sum of all cones' terms, and a constant.
+
+        Args:
+            cones: The data of each light cone, or of the whole circuit.
+            constant: The coefficient of the observable's identity term.
+        """
         if (asymptote := self.settings.asymptote) is not None:
             cones = [cone.about(asymptote) for cone in cones]
         if any(c.data.echo and not c.data.echo.measured for c in cones):

@@ -1,7 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
-"""The one model of the default fit: the posterior of a term's ideal value.
+"""The model of the default fit: the posterior of a term's ideal value.
 
 Under Pauli noise a term is a sum over Pauli paths, and noise leaves a share f
 of each path. With μ the mean of f at each scale, and C its covariance between

@@ -4,7 +4,8 @@
 """What the paper's two fits share: their errors, and the purity's floor.
 
 Those fits are plain functions of the data, so their errors come from finite
-differences. ``polynomial.py`` and ``exponential.py`` call this module.
+differences. ``polynomial.py`` and ``exponential.py`` call this module. The
+default fit takes only ``ROUNDING`` and ``SIGNIFICANT`` from it.
 """
 
 from collections.abc import Callable
@@ -132,6 +133,12 @@ def noise_from_purity(m: Array, scales: Array) -> tuple[Array, float]:
 
 
 def misses(residuals: Array, errors: Array, sizes: Array) -> bool:
-    """Tells whether a fit misses by more than its errors and size excuse."""
+    """Tells whether a fit misses by more than its errors and size excuse.
+
+    Args:
+        residuals: The fit less the values, as terms × scales.
+        errors: The standard errors of those, in the same shape.
+        sizes: Each term's value at zero noise, as terms × 1.
+    """
     allowed = _POOR_SIGMAS * errors + _POOR_SHARE * abs(sizes) + ROUNDING
     return bool((abs(residuals) > allowed).any())

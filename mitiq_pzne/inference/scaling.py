@@ -3,9 +3,10 @@
 
 """The prior of how fast noise grows with the scale factor.
 
-Its variable is ln uλ₁, which is 0 where folding scales the noise as ZNE
-assumes. ``AutoFitter`` sharpens the prior with what the state's purity or the
-other light cones have shown, and gives it to ``DecayModel``.
+The *growth* uλ₁ is the noise that folding adds, over what ZNE assumes that it
+adds; ``decay.py`` defines u and λ₁. The prior is of ln uλ₁, which is 0 for
+correctly scaled, or *faithful*, folding. ``AutoFitter`` sharpens it with what
+the other light cones have shown, and gives it to ``DecayModel``.
 """
 
 from collections.abc import Sequence

@@ -62,7 +62,7 @@ class Summary:
 
     @property
     def state_purities(self) -> tuple[Array, Array]:
-        """Tr ρ² and its error, or else the echo, or else NaN, by scale."""
+        """Tr ρ² and its error by scale; else that of a term; or else NaN."""
         echo = self.cones[0].data.echo
         if echo is not None and not echo.measured:
             return np.nan * self.purities, np.nan * self.purities
@@ -131,7 +131,13 @@ def mean_purities(cones: Sequence[Estimates]) -> tuple[Array, Array]:
 def summarize(
     cones: Sequence[ConeData], fits: Sequence[Fit], constant: float
 ) -> Summary:
-    """Adds up the fitted terms of all light cones, and their errors."""
+    """Adds up the fitted terms of all light cones, and their errors.
+
+    Args:
+        cones: The data of each light cone, with its terms' coefficients.
+        fits: The fit of each.
+        constant: The coefficient of the observable's identity term.
+    """
     stderr = _joint_error(cones, fits)
     count = len(cones[0].scales)
     values, errors = np.transpose(

@@ -58,7 +58,13 @@ def exponential_zne(scales: Array, data: Estimates) -> Fit:
 def _fit_term(
     scales: Array, values: Array, errors: Array, centred: bool
 ) -> tuple[float, float, Array]:
-    """Fits one term, and returns a, g, and a's derivatives by the values."""
+    """Fits one term, and returns a, g, and a's derivatives by the values.
+
+    Args:
+        scales: The scale factors.
+        values, errors: The term at each scale, and its standard errors.
+        centred: Whether it is known to decay to zero.
+    """
     low = int(scales.argmin())
     errors = (
         errors + SINGLE_PRECISION * abs(values).max() + np.finfo(float).tiny

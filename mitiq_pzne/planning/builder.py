@@ -163,7 +163,12 @@ class Builder:
         )
 
     def circuit(self, experiment: Experiment, index: int) -> Native:
-        """Builds the circuit of one task, which is the same every time."""
+        """Builds the circuit of one task, which is the same every time.
+
+        Args:
+            experiment: The rounds so far.
+            index: The task's position in ``experiment.tasks``.
+        """
         task = experiment.tasks[index]
         block = experiment.blocks[task.block]
         extras, start, end = self._surroundings(experiment, task)

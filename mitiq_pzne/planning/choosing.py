@@ -228,7 +228,14 @@ def _tomography_pays(
     circuits: int,
     limits: Limits,
 ) -> bool:
-    """Says whether tomography is worth its ``circuits``, beside twins."""
+    """Says whether tomography is worth its ``circuits``, beside twins.
+
+    Args:
+        request: The user's arguments.
+        width, capacity: As ``cut_for`` returns them.
+        circuits: The fewest that tomography needs for itself.
+        limits: What the executor accepts.
+    """
     groups = len(commuting_groups(request.terms))
     if capacity is None and groups > max(1, _MANY_BASES * 3**width):
         return not limits.preferred_circuits or width <= _ALWAYS_TOMOGRAPHY

@@ -149,7 +149,7 @@ def _circuits_left(
 def _block_tasks(
     request: Request, experiment: Experiment, budget: RoundBudget
 ) -> list[WeightedTask]:
-    """Lists a block's main round. The values take the circuits left over."""
+    """Lists all tasks of a block. The values take the circuits left over."""
     estimator = experiment.estimator
     own = estimator.tasks(budget)
     references = [pair for pair in own if pair[0].role == "reference"]
@@ -189,7 +189,7 @@ def _value_tasks(
     """Lists circuits in the bases of the observable itself.
 
     Args:
-        experiment: The rounds so far.
+        experiment: Gives the estimator, the terms and the light cones.
         budget: That of one block.
         circuits: How many to have for one group of commuting terms.
         minimum, maximum: Bounds on their number for all groups together.

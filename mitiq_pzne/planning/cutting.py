@@ -112,9 +112,13 @@ def cut_for(
 
 
 def cut_for_echo(request: Request, limits: Limits) -> int | None:
-    """Chooses the capacity for an estimator that takes any width.
+    """Chooses the capacity for echoes or twins, which take any width.
 
     One circuit serves all the terms, unless the executor cannot hold it.
+
+    Returns:
+        The maximum qubits of a block; ``JOINED`` for one block of all the
+        light cones; or ``None`` if the circuit is not cut.
     """
     maximum, whole = _max_qubits(request, limits), len(request.qubits)
     widest = joined = whole

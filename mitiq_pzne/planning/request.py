@@ -63,9 +63,9 @@ class Stream(IntEnum):
     FOLDS = 0
     INSTANCES = 1
     FIRST_ROUND = 2
-    SECOND_ROUND = 3
+    SECOND_ROUND = 3  # on counts, which only journals of formats 1 and 2 have
     ORDER = 4
-    UNITARIES = 5
+    UNITARIES = 5  # the second round on numbers and density matrices
     INPUTS = 6
     TWINS = 7
 
@@ -87,8 +87,8 @@ class Request:
         calibrate: Whether to measure the readout error.
         fidelities: The readout fidelities, if the user gave them.
         scales_are_open: Whether a tight cap may take fewer scale factors.
-        wants_state_purity: Whether "auto" must measure the state's own purity
-            in earnest, wherever it can.
+        wants_state_purity: Whether the fit needs the state's own purity, so
+            that "auto" takes twins or the echo only as a last resort.
         warnings: Those that were raised while the arguments were read.
         precision: The standard error to aim for. See ``precision.py``.
         max_circuits: The most circuits that the executor may be given.

@@ -7,7 +7,8 @@
 is the whole run. Numbers and density matrices do not say how much they
 scatter, so the loop in ``mitigation.py`` runs their first round and then calls
 ``next_round``. Either way the estimator lists its circuits with weights, and
-``allocation.py`` turns the weights into shots.
+``allocation.py`` turns the weights into shots. After a float's echo,
+``linearity_round`` may add a test of the executor.
 """
 
 from collections.abc import Callable, Sequence
@@ -117,7 +118,7 @@ def _add_first_round(
 def next_round(
     last: Round, results: Sequence[Any], limits: Limits, analyse: Analyse
 ) -> Round:
-    """Plans the last round from the results of the first.
+    """Plans the second round from the results of the first.
 
     Args:
         last: The first round.
@@ -165,6 +166,10 @@ def next_round(
 
 def linearity_round(last: Round, analyse: Analyse) -> Round | None:
     """Adds a test to a finished run whose float may not be linear.
+
+    Args:
+        last: The run, with both of its rounds.
+        analyse: As for ``next_round``.
 
     Returns:
         The run with the test, or with a note if there is no room for one.
@@ -236,7 +241,14 @@ def _calls(
     tasks: list[WeightedTask],
     total: int | None,
 ) -> list[Task]:
-    """Shares out the shots of a round whose results are numbers."""
+    """Shares out the shots of a round whose results are numbers.
+
+    Args:
+        request: The user's arguments.
+        experiment: The rounds before this one.
+        tasks: The round's calls, with their weights.
+        total: Their shots together; ``None`` leaves them to the executor.
+    """
     rng = request.rng(Stream.ORDER, 1 if experiment.tasks else 0)
     return share_shots(tasks, total, Limits(), request.shot_list, rng)
 

@@ -33,6 +33,9 @@ _SHOWN_DIGITS = 3  # of a scale, in an error message
 class ScaledBlock:
     """Scales a block once, and keeps a ``Template`` for each use of it.
 
+    In its methods, ``scale`` is the index of a scale factor, and ``variant``
+    is an index into that scale's ``variants``.
+
     Args:
         request: The user's arguments.
         number: The block's index.

@@ -74,7 +74,7 @@ _SURELY_NOISY, _CLEAR = 4, 3
 
 @dataclass(frozen=True)
 class Echo(CountsEstimator):
-    """The purity of the observable, in a few dozen circuits at any width.
+    """The purity of the observable, for a circuit of any width.
 
     For a Pauli term P and the noisy circuit E, that is Tr[E†(P)²]/2ⁿ. It is 1
     without noise, falls to 0, and counts only the noise that reaches P. To
@@ -87,7 +87,8 @@ class Echo(CountsEstimator):
 
     Args:
         draws: The maximum number of input states; a power of two is taken.
-            By default 16 for each group of commuting terms.
+            By default up to 16 for each group of commuting terms, as the
+            circuits allow.
     """
 
     name = "echo"
@@ -173,8 +174,8 @@ class Echo(CountsEstimator):
 class MatrixEcho(MatrixEstimator):
     """What ``Echo`` becomes for density matrices.
 
-    The state's own purity comes with the values at no cost, and informs the
-    same fit.
+    The state's own purity comes with the values at no cost. The fit turns to
+    it where the echo cannot see what the inverses of gates cost.
 
     Attributes:
         draws: As for ``Echo``.

@@ -7,7 +7,7 @@ An echo starts from a product eigenstate of a term. Its task's *setting* has a
 character for each qubit: X, Y or Z for that Pauli's +1 eigenstate, lower case
 for the −1 eigenstate, and 0 or 1 where no term acts. The marks below may
 follow. Journals store settings, so this notation must stay. ``echo.py`` calls
-this module.
+this module, and the planner groups the terms with ``input_groups``.
 """
 
 from collections.abc import Sequence

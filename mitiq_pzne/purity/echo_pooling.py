@@ -6,7 +6,8 @@
 Folding scales the noise of all terms alike, but each decays at a rate of its
 own. So their echoes are pooled into that of a typical term, m, such that a
 term with the relative rate ρ has the echo m to the power ρ. ``echo.py`` calls
-this module.
+``pool``. The float's echo shares the pairs of scales, and any run that could
+not measure its noise is marked by ``unmeasured``.
 """
 
 from collections.abc import Sequence
@@ -115,6 +116,12 @@ def echo_scale_pairs(scales: int) -> NDArray[np.int64]:
 
     Each scale is paired with itself. The first two are also paired with each
     other, which still has a signal where noise is deep.
+
+    Args:
+        scales: The number of scales.
+
+    Returns:
+        The leading rows of ``scale_pairs``, as pairs × 2.
     """
     return scale_pairs(scales)[: scales + 1]
 
@@ -254,7 +261,9 @@ def _rates(lowest: Sequence[Reading], fractions: Array) -> tuple[Array, Array]:
 def _unmix(
     mean: float, error: float, rates: Array, fractions: Array
 ) -> tuple[float, float]:
-    """Solves Σ share · m^rate = ``mean`` for m, or for a mean above its noise.
+    """Solves Σ fractions · m^rates = ``mean`` for m.
+
+    A mean below twice its ``error`` is solved for as if it were that.
 
     Returns:
         m over the mean, and the slope of the sum's logarithm by that of m.

@@ -136,7 +136,7 @@ class Exact(MatrixEstimator):
 
     Args:
         instances: How many to run at each scale. By default a few, and up to
-            128 if they differ.
+            64 if they differ, or 128 where there is only one scale.
     """
 
     name = "exact"

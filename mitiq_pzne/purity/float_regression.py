@@ -6,7 +6,8 @@
 An echo pulls the value of each product state towards the mean μ of the
 executor's observable O, so that echo − μ = m·(bare − μ). A regression over the
 states gives μ, and the normalized purity m at each pair of scales.
-``float_echo.py`` plans those calls, and calls this module.
+``float_echo.py`` plans those calls, and calls this module. This μ is Tr O / D,
+and not the decay μ of ``inference/model.py``.
 """
 
 from dataclasses import replace

@@ -84,11 +84,17 @@ class NumberEstimator(Estimator[_Runs]):
 
     @abstractmethod
     def second_round(self, budget: RoundBudget, runs: _Runs) -> SecondRound:
-        """Plans the last round from the results of the first."""
+        """Plans the second round from the results of the first."""
 
 
 def value_tasks(budget: RoundBudget, first: int, others: int) -> list[Task]:
-    """Repeats the circuit itself, at the first scale and at each other one."""
+    """Lists calls of the circuit itself.
+
+    Args:
+        budget: That of the round.
+        first, others: How many to make at the first scale, and at each other
+            one, before ``num_to_average``.
+    """
     return [
         Task("value", scale=scale)
         for scale in range(len(budget.scales))
@@ -105,7 +111,15 @@ def weights_by_role(tasks: Sequence[Task]) -> list[WeightedTask]:
 def repeats(
     runs: NumberRuns, role: Role, scale: int, inverse_scale: int = NO_SCALE
 ) -> dict[int, Array]:
-    """Groups the results of one role and scale by their task's ``draw``."""
+    """Groups the results of one role and scale by their task's ``draw``.
+
+    Args:
+        runs: Each task with its result.
+        role, scale, inverse_scale: Those of the tasks that are wanted.
+
+    Returns:
+        For each ``draw``, in ascending order, the results of its calls.
+    """
     found: dict[int, list[ArrayLike]] = {}
     wanted = role, scale, inverse_scale
     for task, value in runs:

@@ -173,9 +173,13 @@ def _moments(
 ) -> tuple[Array, Array, Array]:
     """Summarizes the repeated calls of each route.
 
+    Args:
+        calls: The results of each ``Task.draw``, at one scale.
+        signs: ``Routes.signs``, as Paulis × routes.
+
     Returns:
         For each route: its mean, a standard error that is steadied by pooling
-            it with the others', and an unbiased variance of that mean.
+        it with the others', and an unbiased variance of that mean.
     """
     draws = [draw for draw in calls if draw < SURVEY]
     means, steady, variances = np.zeros((3, signs.shape[1]))

@@ -38,7 +38,7 @@ _MISSING = (
 
 @dataclass(frozen=True)
 class SurveyedEcho(Echo):
-    """What ``purity="auto"`` runs in the place of ``SurveyedTwins``."""
+    """The echo with extra bases, for "auto" where twins cannot be used."""
 
     name = "surveyed echo"
     label = "echo"

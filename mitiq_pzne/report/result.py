@@ -97,8 +97,9 @@ class PZNEResult:
         """Mitigates another observable, or a list, with no new shots.
 
         Any observable works if the whole circuit's state was measured: by
-        tomography, shadows or density matrices, or by "auto" on up to 16
-        qubits with ``light_cone=False``. A run that was cut to light cones,
+        tomography, shadows or density matrices. On up to 16 uncut qubits,
+        "auto" measures a few extra bases, and a term that none of them gives
+        is taken as 0 ± 1, with a warning. A run that was cut to light cones,
         as the default may be, gives only other sums of its own terms.
 
         Raises:
