@@ -142,7 +142,7 @@ class Estimates:
 
     def with_echo(
         self,
-        contrasts: Array,
+        term_purities: Array,
         errors: Array,
         facts: EchoFacts,
         shared: dict[Hashable, Array] | None = None,
@@ -152,8 +152,8 @@ class Estimates:
         Any purities of the state are kept in ``state``.
 
         Args:
-            contrasts: The normalized echo, for the leading rows of
-                ``scale_pairs``.
+            term_purities: The normalized purity of a typical term, for the
+                leading rows of ``scale_pairs``.
             errors: Its independent errors, as errors × pairs.
             facts: What else it showed.
             shared: Its errors that the values may share, by their source.
@@ -170,12 +170,12 @@ class Estimates:
         for key in dict.fromkeys([*self.shared, *shared]):
             joined[key] = np.append(
                 self.shared.get(key, np.zeros(size))[:size],
-                shared.get(key, np.zeros(len(contrasts))),
+                shared.get(key, np.zeros(len(term_purities))),
             )
         blocks = map(sparse.csr_array, (self.sampling[:, :size], errors))
         return replace(
             self,
-            purities=contrasts,
+            purities=term_purities,
             sampling=sparse.block_diag(list(blocks), format="csr"),
             shared=joined,
             echo=facts,

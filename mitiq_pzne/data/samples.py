@@ -52,9 +52,9 @@ class Samples:
             np.ascontiguousarray(packed).view(kind).ravel(),
             return_inverse=True,
         )
-        tally = np.bincount(index, counts).astype(np.int64)
+        totals = np.bincount(index, counts).astype(np.int64)
         distinct = rows.astype(kind).view(np.uint8).reshape(-1, size)
-        return cls(distinct[tally > 0], tally[tally > 0], bits.shape[1])
+        return cls(distinct[totals > 0], totals[totals > 0], bits.shape[1])
 
     @classmethod
     def from_counts(cls, counts: Mapping[str, int]) -> "Samples":
@@ -71,15 +71,15 @@ class Samples:
         bits = np.frombuffer(text, dtype=np.uint8) - ord("0")
         if len(set(map(len, keys))) != 1 or not bits.size or bits.max() > 1:
             raise ValueError("its keys are not bitstrings of one length")
-        tally = np.array(list(counts.values()))
-        if tally.dtype.kind not in "iuf" or not np.isfinite(tally).all():
+        totals = np.array(list(counts.values()))
+        if totals.dtype.kind not in "iuf" or not np.isfinite(totals).all():
             raise ValueError("its counts are NaN or not numbers")
-        if (tally < 0).any() or (tally % 1).any() or not tally.any():
+        if (totals < 0).any() or (totals % 1).any() or not totals.any():
             raise ValueError(
                 "its counts are not whole, non-negative numbers of shots; "
                 "return counts, not probabilities"
             )
-        return cls.from_bits(bits.reshape(len(keys), -1), tally)
+        return cls.from_bits(bits.reshape(len(keys), -1), totals)
 
     @property
     def bits(self) -> Bits:

@@ -119,9 +119,9 @@ class DecayModel:
             weighted = np.linalg.solve(covariance, jacobian)
             prior = np.eye(_PARAMETERS) / widths[:, None] ** 2
             information = jacobian.mT @ weighted + prior
-            pull = np.einsum("hpz,hp->hz", weighted, residuals)
-            pull += (means - z) / widths**2
-            step = np.linalg.solve(information, pull[..., None])[..., 0]
+            gradient = np.einsum("hpz,hp->hz", weighted, residuals)
+            gradient += (means - z) / widths**2
+            step = np.linalg.solve(information, gradient[..., None])[..., 0]
             z += size * step / np.hypot(1, abs(step).max(1, keepdims=True))
 
         whitened = np.linalg.solve(covariance, residuals[..., None])[..., 0]

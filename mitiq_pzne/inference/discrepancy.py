@@ -31,9 +31,9 @@ _CORRECTION = 0.3
 # inside the 95% interval.
 _REACH = 1.8
 # Of the normalized purity, so that purification multiplies by ten at most.
-_LEAST_PURITY = 0.01
+_MIN_PURITY = 0.01
 # These keep divisors above zero: for an echo, and for exact data.
-_LEAST_FLOOR, _LEAST_VARIANCE = 2.0**-20, 1e-18
+_MIN_FLOOR, _MIN_VARIANCE = 2.0**-20, 1e-18
 
 _COHERENT = (
     "A value falls faster with the scale than the purity allows, so the noise"
@@ -71,7 +71,7 @@ def check_fit(
     low = int(scales.argmin())
     first = data.values[:, low]
     m = purity_range.normalized(data.purities[low])
-    shrinkage = np.sqrt(np.clip(m, _LEAST_PURITY, 1))
+    shrinkage = np.sqrt(np.clip(m, _MIN_PURITY, 1))
     size = data.bound or max(1.0, abs(data.values).max() / shrinkage)
     shrinkage = shrinkage**data.rates
     excess, share = _excess_fall(data, low, size, purity_range.p_inf)
@@ -139,7 +139,7 @@ def _excess_fall(
     crossed = first * values < 0
     fall = np.where(crossed, (first - values) ** 2, first**2 - values**2)
     # In D dimensions, Σ⟨P⟩² = D·p is a second limit.
-    dimension = 1 / max(floor, _LEAST_FLOOR)
+    dimension = 1 / max(floor, _MIN_FLOOR)
     allowance = _SLACK * min(2 / max(purities[low], 1 / dimension), dimension)
     allowance = allowance * data.rates.clip(1)[:, None]
     excess = fall - allowance * (purities[low] - purities).clip(0)
@@ -157,6 +157,6 @@ def _excess_fall(
             - 2 * of_purities[low, :count]
         ).clip(0)
     )
-    sigmas = (excess - _NEGLIGIBLE) / np.sqrt(variance + _LEAST_VARIANCE)
+    sigmas = (excess - _NEGLIGIBLE) / np.sqrt(variance + _MIN_VARIANCE)
     worst = np.arange(len(sigmas)), sigmas.argmax(axis=1)
     return sigmas[worst], excess[worst] / fall[worst].clip(_NEGLIGIBLE)

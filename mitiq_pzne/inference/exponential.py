@@ -42,9 +42,9 @@ _TOLERANCE = 1e-14  # tight, for the errors come from differences of two fits
 _TYPICAL_POWER, _POWER_RANGE = 0.5, (1e-9, 4.0)
 # A fitted floor stays above this; and this far below the least purity, or
 # further at the start.
-_LEAST_FLOOR, _FLOOR_GAP, _START_GAP = -1.0, 1e-12, 1e-3
+_MIN_FLOOR, _FLOOR_GAP, _START_GAP = -1.0, 1e-12, 1e-3
 # These keep a weight finite as its term goes to 0.
-_LEAST_VALUE, _GREATEST_LOG = 1e-300, 230
+_MIN_VALUE, _MAX_LOG = 1e-300, 230
 # In a sum of powers: the range of their logarithms, and how far apart they
 # start in each of two attempts.
 _LOG_POWER_RANGE, _START_SPREADS = (-3, 4), (0.3, 1.0)
@@ -194,13 +194,13 @@ class _TermCurve:
             if self.free_floor:
                 top = p.min() - _FLOOR_GAP
                 start.append(min(floor, top - _START_GAP))
-                ranges.append((_LEAST_FLOOR, top))
+                ranges.append((_MIN_FLOOR, top))
             best = _least_squares(residuals, start, np.transpose(ranges)).x
         a, c = project(best)[0], best[1] if self.free_floor else floor
         weights = np.zeros(self.terms)
         powers = np.full(self.terms, 1 / best[0])
-        logarithm = -powers[0] * np.log(abs(a) + _LEAST_VALUE)
-        weights[0] = (p0 - c) * np.exp(np.minimum(logarithm, _GREATEST_LOG))
+        logarithm = -powers[0] * np.log(abs(a) + _MIN_VALUE)
+        weights[0] = (p0 - c) * np.exp(np.minimum(logarithm, _MAX_LOG))
         return np.array([a, *weights, *powers, c])
 
     def _sum_of_powers(self, y: Array, p: Array) -> Array:

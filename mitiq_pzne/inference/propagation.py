@@ -25,10 +25,10 @@ SIGNIFICANT = 3
 _ABOVE_FLOOR = 2  # standard errors, for a purity to be used
 # A fit is poor if off by this many errors and this share of the value.
 _POOR_SIGMAS, _POOR_SHARE = 5, 0.02
-_LEAST_SHARE = 0.25  # of its measured size, to which m may be moved
+_MIN_SHARE = 0.25  # of its measured size, to which m may be moved
 _NEGLIGIBLE = 1e-9  # a smaller step, or decay, is lost in rounding
 # These keep m positive, for a power of it and for its logarithm.
-_LEAST_PURITY, _LEAST_LOGGED = 1e-300, 1e-12
+_MIN_PURITY, _MIN_LOGGED = 1e-300, 1e-12
 
 
 def propagate(
@@ -113,9 +113,9 @@ def positive_purity(
         purities: The purities, of which ``propagate`` may have moved one.
         measured: The purities as they were measured.
     """
-    least = purity_range.normalized(measured) * _LEAST_SHARE
-    least = np.maximum(least, _LEAST_PURITY)
-    return np.maximum(purity_range.normalized(purities), least)
+    minimum = purity_range.normalized(measured) * _MIN_SHARE
+    minimum = np.maximum(minimum, _MIN_PURITY)
+    return np.maximum(purity_range.normalized(purities), minimum)
 
 
 def noise_from_purity(m: Array, scales: Array) -> tuple[Array, float]:
@@ -125,7 +125,7 @@ def noise_from_purity(m: Array, scales: Array) -> tuple[Array, float]:
         The noise at each scale, in units that make it equal the scale at the
         lowest; and the s of one such unit.
     """
-    s = -np.log(np.maximum(m, _LEAST_LOGGED))
+    s = -np.log(np.maximum(m, _MIN_LOGGED))
     per_scale = s[scales.argmin()] / scales.min()
     if per_scale > _NEGLIGIBLE:
         return s / per_scale, float(per_scale)

@@ -14,7 +14,7 @@ from ..data.priors import PRIORS
 from .fit import Fit
 
 _CLEAR = 2.0  # standard errors, for a value to have a logarithm
-_MOST_DECAY = 3.0  # at the lowest scale; more would multiply noise alone
+_MAX_DECAY = 3.0  # at the lowest scale; more would multiply noise alone
 _WARNING = (
     "The noise could not be measured, so this is {} ZNE. Its interval"
     " allows for folding that misstates the noise by tens of percent."
@@ -73,10 +73,10 @@ def _fit_term(
     clear = signed > _CLEAR * errors
     if centred and clear[low] and len(set(scales[clear])) > 1:
         weights = (signed / errors)[clear]
-        experiment = np.column_stack([np.ones(len(scales)), -scales])[clear]
-        solver = np.linalg.pinv(experiment * weights[:, None]) * weights
+        design_matrix = np.column_stack([np.ones(len(scales)), -scales])[clear]
+        solver = np.linalg.pinv(design_matrix * weights[:, None]) * weights
         logarithm, rate = solver @ np.log(signed[clear])
-        if 0 <= rate * scales[low] <= _MOST_DECAY:
+        if 0 <= rate * scales[low] <= _MAX_DECAY:
             value = np.sign(values[low]) * np.exp(logarithm)
             slopes = np.zeros(len(scales))
             slopes[clear] = value * solver[0] / values[clear]

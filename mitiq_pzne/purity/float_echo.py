@@ -30,7 +30,7 @@ from .echo_pooling import (
     unmeasured,
 )
 from .float_regression import echo_estimates, value_estimates
-from .linearity import turned
+from .linearity import appended_rotation
 from .numbers import (
     CALL_ROUNDING,
     FloatRuns,
@@ -182,7 +182,7 @@ class FloatEcho(NumberEstimator[FloatRuns]):
 
     def prepare_and_measure(self, task: Task, width: int) -> PrepareAndMeasure:
         if task.role == "linearity":
-            return turned(task.setting)
+            return appended_rotation(task.setting)
         if task.role not in ("echo", "reference"):
             return with_twirl(PrepareAndMeasure([], None), task.setting)
         state = task.setting.rstrip(WITNESS)

@@ -7,7 +7,7 @@ A value after post-selection is a ratio, and so is not linear. Its sign is that
 the echoes of different input states decay at very different rates. A linear
 executor can show that too, so it only calls for a test, which is exact.
 
-The test turns one qubit about y, after the circuit. A linear value is then
+The test rotates one qubit about y, after the circuit. A linear value is then
 A + B·cos θ + C·sin θ, so f(0) + f(π) = f(π/2) + f(3π/2). A post-selected qubit
 gives the kept shots' value at three of those angles, and the others' at π.
 
@@ -87,10 +87,10 @@ def linearity_tasks(
         Task("linearity", setting, scale, draw)
         for draw, setting in enumerate(["0 0", *turns])
     ]
-    room = min(calls, shots // _MIN_SHOTS, _MAX_CALLS)
+    affordable = min(calls, shots // _MIN_SHOTS, _MAX_CALLS)
     if _is_noisy(runs, scale):
-        tasks *= max(_MIN_REPEATS, min(room // len(tasks), _MAX_REPEATS))
-    return tasks if len(tasks) <= room else []
+        tasks *= max(_MIN_REPEATS, min(affordable // len(tasks), _MAX_REPEATS))
+    return tasks if len(tasks) <= affordable else []
 
 
 def _is_noisy(runs: FloatRuns, scale: int) -> bool:
@@ -102,8 +102,8 @@ def _is_noisy(runs: FloatRuns, scale: int) -> bool:
     return bool(runs[0][0].shots or call_noise(groups) > rounding)
 
 
-def turned(setting: str) -> PrepareAndMeasure:
-    """Builds the turn that a task of the test appends to the circuit."""
+def appended_rotation(setting: str) -> PrepareAndMeasure:
+    """Builds the rotation that a task of the test appends to the circuit."""
     qubit, quarters = map(int, setting.split())
     gate = cirq.PhasedXZGate(
         x_exponent=quarters / 2 + _OFFSET,

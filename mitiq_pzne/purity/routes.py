@@ -3,9 +3,9 @@
 
 """Measures the purity of one or two qubits through a float executor, exactly.
 
-In the first round, product states reveal the executor's observable O
-(``survey``). In the second, each Pauli P of the state is carried onto one
-strong term Q of O, by a local rotation and a *route* of at most two CZs
+In the first round, product states reveal the executor's observable O, which
+is tomography of O. In the second, each Pauli P of the state is carried onto
+one strong term Q of O, by a local rotation and a *route* of at most two CZs
 (``_routed_tasks``). Pauli flips, one for each way to sign O's terms, isolate
 Q. The same route on the empty circuit gives its gain, its own noise included.
 ``execution`` hands the results to ``Routes``.
@@ -49,9 +49,9 @@ _BLOCH = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [1, 1, 0, 0], [1, 0, 1, 0]])
 _SIGNS = np.array(
     [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
 )
-SURVEY = 10**6  # the survey's draws start here
+_FIRST_STATE_DRAW = 10**6  # the draws of O's tomography start here
 _I, _X, _Y, _Z = range(len(LETTERS))
-_ROUNDING = 100 * SINGLE_PRECISION  # after the survey's matrix is inverted
+_ROUNDING = 100 * SINGLE_PRECISION  # after the inversion that gives O
 # Standard errors: for a route's gain to be usable, and a term of O to be real.
 _MIN_GAIN, _MIN_TERM = 3, 5
 _WEAK_SHARE = 0.3  # of O's strongest term
@@ -101,7 +101,9 @@ class Routes(AppendedEstimator):
         """Adds the product states that reveal the executor's observable."""
         states = [
             Task("reference", setting, draw=draw)
-            for draw, setting in enumerate(survey(budget.width), SURVEY)
+            for draw, setting in enumerate(
+                _product_states(budget.width), _FIRST_STATE_DRAW
+            )
         ]
         # The circuit's own state may be an eigenstate, which hides shot noise.
         states += states[-1:] * (FIRST_REPEATS - 1)
@@ -110,8 +112,8 @@ class Routes(AppendedEstimator):
     def unitaries(
         self, budget: RoundBudget, runs: FloatRuns, noise: float, calls: int
     ) -> tuple["Routes", list[Task]]:
-        surveyed = repeats(runs, "reference", NO_SCALE).values()
-        means = np.array([group.mean() for group in surveyed])
+        by_state = repeats(runs, "reference", NO_SCALE).values()
+        means = np.array([group.mean() for group in by_state])
         return _routed_tasks(means, noise, calls, budget)
 
     def estimate(
@@ -181,7 +183,7 @@ def _moments(
         For each route: its mean, a standard error that is steadied by pooling
         it with the others', and an unbiased variance of that mean.
     """
-    draws = [draw for draw in calls if draw < SURVEY]
+    draws = [draw for draw in calls if draw < _FIRST_STATE_DRAW]
     means, steady, variances = np.zeros((3, signs.shape[1]))
     for draw in draws:
         means[draw] = calls[draw].mean()
@@ -191,7 +193,7 @@ def _moments(
     return means, steady, variances
 
 
-def survey(width: int) -> list[str]:
+def _product_states(width: int) -> list[str]:
     """Lists the settings of 4ⁿ product states, whose values determine O."""
     settings = []
     for matrices in itertools.product(_PREPARATIONS, repeat=width):
@@ -203,15 +205,15 @@ def survey(width: int) -> list[str]:
 
 
 def _routed_tasks(
-    surveyed: Array,
+    by_state: Array,
     error: float,
     calls: int,
     budget: RoundBudget,
 ) -> tuple[Routes, list[Task]]:
-    """Chooses the routes for the observable that the survey revealed.
+    """Chooses the routes for the observable that the first round revealed.
 
     Args:
-        surveyed: The mean result of each setting of ``survey``.
+        by_state: The mean result of each setting of ``_product_states``.
         error: The standard error of each.
         calls: How often each route runs at each scale.
         budget: That of the second round.
@@ -222,8 +224,8 @@ def _routed_tasks(
     Raises:
         NoSignal: If the observable is a multiple of the identity.
     """
-    width = len(surveyed).bit_length() // 2
-    weights = reduce(np.kron, [np.linalg.inv(_BLOCH)] * width) @ surveyed
+    width = len(by_state).bit_length() // 2
+    weights = reduce(np.kron, [np.linalg.inv(_BLOCH)] * width) @ by_state
     rounding = _ROUNDING * abs(weights).max()
     weights[0] = 0
     if abs(weights).max() <= rounding:
