@@ -60,7 +60,7 @@ class AutoFitter(Fitter):
             unseen = self._unseen_growth(scales, data, model)
         noise = model.posterior(prior)
         decay = data.decay or decay_of(noise, scales, data, unseen)
-        size, bound = _size_and_bound(scales, data, decay)
+        size, bound = _size_and_bound(data, decay)
         found = posterior(scales, _terms(data, decay, size, bound), decay)
         return self._as_fit(scales, data, noise, decay, found, bound)
 
@@ -80,7 +80,7 @@ class AutoFitter(Fitter):
         # A term and the state do not meet quite the same noise.
         mismatch = PRIORS.unscaled_mismatch * of_state
         error = float(np.linalg.norm([state_error, echo_error, mismatch]))
-        return informed([unseen], of_state - of_echo, error)[0]
+        return informed(unseen, of_state - of_echo, error)
 
     def _as_fit(
         self,
@@ -163,9 +163,7 @@ class AutoFitter(Fitter):
         )
 
 
-def _size_and_bound(
-    scales: Array, data: Estimates, decay: Decay
-) -> tuple[float, float]:
+def _size_and_bound(data: Estimates, decay: Decay) -> tuple[float, float]:
     """Returns how large the terms typically are, and how large at most.
 
     Numbers that a user gives have no known range, so their own size sets one.

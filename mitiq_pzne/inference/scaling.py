@@ -15,10 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..data.common import Real
+from ..data.common import Array
 from ..data.priors import PRIORS
 
-_LEAST_WEIGHT = 1e-3  # no one measurement may rule a component out
 # The grid for the growth that light cones share: its points, and how many
 # sizes of the scatter between the cones are tried.
 _GRID_POINTS, _SCATTERS = 600, 4
@@ -45,20 +44,13 @@ def growth_prior() -> list[Normal]:
     ]
 
 
-def informed(prior: Sequence[Normal], mean: float, sd: float) -> list[Normal]:
-    """Updates a mixture with one more measurement, ``mean`` ± ``sd``."""
-    components = []
-    for component in prior:
-        both = component._replace(sd=float(np.hypot(component.sd, sd)))
-        gain = (component.sd / both.sd) ** 2
-        components.append(
-            Normal(
-                max(float(np.exp(_log_normal(mean, both))), _LEAST_WEIGHT),
-                component.mean + gain * (mean - component.mean),
-                component.sd * sd / both.sd,
-            )
-        )
-    return components
+def informed(prior: Normal, mean: float, sd: float) -> Normal:
+    """Updates a normal prior with one measurement, ``mean`` ± ``sd``."""
+    both = float(np.hypot(prior.sd, sd))
+    gain = (prior.sd / both) ** 2
+    return prior._replace(
+        mean=prior.mean + gain * (mean - prior.mean), sd=prior.sd * sd / both
+    )
 
 
 def pooled_priors(
@@ -92,7 +84,8 @@ def pooled_priors(
     return result
 
 
-def _log_normal(x: Real, prior: Normal) -> Real:
+def _log_normal(x: Array, prior: Normal) -> Array:
     """The log density of one component of a mixture, with its weight."""
     scaled = (x - prior.mean) / prior.sd
-    return np.log(prior.weight / prior.sd / np.sqrt(2 * np.pi)) - scaled**2 / 2
+    peak = float(np.log(prior.weight / prior.sd / np.sqrt(2 * np.pi)))
+    return peak - scaled**2 / 2

@@ -19,8 +19,7 @@ import numpy as np
 from ..data.common import Array, Integers
 from ..data.estimates import Estimates
 from ..data.paulis import AXIS, Term
-from ..data.tasks import WeightedTask
-from .base import Counted, CountsEstimator, RoundBudget, ShotFractions
+from .base import Counted, CountsEstimator, ShotFractions
 from .echo_pooling import unmeasured
 from .scores import Scorer
 from .shots import Errors, OutcomeErrors, ShotTable, twirl_share
@@ -234,9 +233,6 @@ class ValuesOnly(CountsEstimator):
     # Even over the scales, as in Mitiq.
     fractions = ShotFractions(value=0.9, decay=None)
     measures_state = False
-
-    def tasks(self, budget: RoundBudget) -> list[WeightedTask]:
-        return []
 
     def estimate(
         self, runs: Counted, terms: Sequence[Term], width: int

@@ -202,18 +202,15 @@ def test_the_noise_is_recovered_with_an_error_that_matches_its_scatter():
     assert 0.9 < errors.mean() / means.std() < 1.6
 
 
-def test_a_measurement_updates_a_mixture_by_bayes_rule():
-    prior = [Normal(0.3, 0.0, 0.1), Normal(0.7, 0.2, 0.4)]
+def test_a_measurement_updates_a_prior_by_bayes_rule():
+    prior = Normal(1, 0.2, 0.4)
     x = np.linspace(-1, 1, 41)
 
-    def density(mixture):
-        total = sum(
-            weight / sd * np.exp(-(((x - mean) / sd) ** 2) / 2)
-            for weight, mean, sd in mixture
-        )
-        return total / total.sum()
+    def density(normal):
+        curve = np.exp(-(((x - normal.mean) / normal.sd) ** 2) / 2)
+        return curve / curve.sum()
 
-    product = density(prior) * density([(1, 0.25, 0.15)])
+    product = density(prior) * density(Normal(1, 0.25, 0.15))
     assert density(informed(prior, 0.25, 0.15)) == pytest.approx(
         product / product.sum()
     )
