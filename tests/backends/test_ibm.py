@@ -19,6 +19,7 @@ from qiskit_ibm_runtime.fake_provider import FakeBrisbane, FakeManilaV2
 
 from mitiq_pzne import Plan, construct_circuits, run_pzne
 from mitiq_pzne.backends import AerExecutor, QiskitExecutor
+from mitiq_pzne.backends.aer_executor import depolarizing_model
 
 OBSERVABLE = SparsePauliOp(["IZ", "XX"], [1, 0.5])
 
@@ -39,6 +40,12 @@ def brisbane():
     return FakeBrisbane()
 
 
+def depolarized(backend):
+    """Keeps a snapshot's gates. Its own noise takes seconds to simulate."""
+    noise = depolarizing_model(0.01, readout=(0.98, 0.97))
+    return AerSimulator(target=backend.target, noise_model=noise)
+
+
 def assert_valid(circuit, target):
     for item in circuit.data:
         qubits = tuple(circuit.find_bit(q).index for q in item.qubits)
@@ -51,7 +58,7 @@ def test_a_127_qubit_ecr_snapshot(brisbane):
     compiled = transpile(
         bell(), brisbane, initial_layout=[41, 40], seed_transpiler=0
     )
-    simulator, sent = AerExecutor(brisbane, seed=0), []
+    simulator, sent = AerExecutor(depolarized(brisbane), seed=0), []
 
     def execute(circuits, shots):
         sent.extend(circuits)
@@ -68,6 +75,16 @@ def test_a_127_qubit_ecr_snapshot(brisbane):
     for circuit in sent:
         assert_valid(circuit, brisbane.target)
         assert circuit.layout.final_index_layout() == [41, 40]
+
+
+def test_twins_mitigate_the_noise_of_a_snapshot():
+    backend = FakeManilaV2()
+    compiled = transpile(bell(), backend, seed_transpiler=0)
+    executor = AerExecutor(backend, seed=0)
+    options = {"purity": "twins", "shots": 8000, "max_circuits": 40, "seed": 0}
+    result = run_pzne(compiled, executor, OBSERVABLE, **options)
+    assert result.diagnostics.estimator == "twins"
+    assert_covers(result, TRUTH, 0.05)
 
 
 def test_a_routed_circuit_is_planned_on_its_physical_qubits(brisbane):
@@ -103,7 +120,7 @@ def test_a_float_executor_gets_only_valid_circuits(brisbane):
 
 
 def test_the_runtime_sampler_gets_few_jobs_with_the_scales_mixed():
-    backend, jobs = FakeManilaV2(), []
+    backend, jobs = depolarized(FakeManilaV2()), []
     # A seed would restart for each circuit.
     sampler = runtime.SamplerV2(backend)
     launch = sampler.run
