@@ -20,7 +20,7 @@ import numpy as np
 from ..data.common import Record
 from ..data.samples import Samples
 from ..data.tasks import NO_SCALE, Task
-from ..planning.experiment import Experiment
+from ..planning.experiment import Experiment, UnknownEstimator
 from ..planning.precision import Stage
 from .kinds import kind_for
 from .results import AnyResults
@@ -297,6 +297,12 @@ def decode(data: bytes, name: str) -> tuple[Contents, int]:
             continue
         try:
             is_ours = contents.add_line(number, json.loads(text.decode()))
+        except UnknownEstimator as error:
+            raise ValueError(
+                f"Line {number} of the journal {name} names the estimator"
+                f" {error.args[0]!r}, which this program does not have. Import"
+                " the module that defines it, or upgrade mitiq-pzne."
+            ) from None
         except _DAMAGE as error:
             advice = _advice(contents, text, lines[number:])
             faults.append(_damaged(number, name, repr(error), advice))

@@ -31,6 +31,10 @@ PREPARE_BIT = {"0": cirq.Z, "1": cirq.X}
 _OLD_NOTE = re.compile("No Paulis turn (.*) into their own inverses")
 
 
+class UnknownEstimator(LookupError):
+    """A stored experiment names an estimator that has not been imported."""
+
+
 @dataclass(frozen=True)
 class Experiment:
     """The tasks so far. An adaptive run extends it, round by round.
@@ -151,9 +155,11 @@ class Experiment:
     def from_json(cls, record: Record) -> "Experiment":
         """Reads a stored experiment, with defaults for what it lacks."""
         options, values = dict(record["estimator"]), _frozen(record)
-        fidelities = values["fidelities"]
+        name, fidelities = options.pop("name"), values["fidelities"]
+        if name not in Estimator.known:
+            raise UnknownEstimator(name)
         values |= {
-            "estimator": Estimator.known[options.pop("name")](**options),
+            "estimator": Estimator.known[name](**options),
             "observable": _observable(**values["observable"]),
             "indexing": Indexing(**values["indexing"]),
             "blocks": tuple(Block(*block) for block in values["blocks"]),

@@ -7,6 +7,7 @@ import json
 import re
 import signal
 import sys
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -38,7 +39,7 @@ from mitiq_pzne import (
     run_pzne,
 )
 from mitiq_pzne.backends import CirqExecutor
-from mitiq_pzne.purity import Echo
+from mitiq_pzne.purity import Echo, Tomography
 
 pytestmark = no_shot_noise
 
@@ -335,3 +336,24 @@ def test_a_plan_never_overwrites_results(path):
     run(CirqExecutor(0.01, seed=0), path)
     with pytest.raises(FileExistsError):
         construct_circuits(entangled(), MIXED).save(path)
+
+
+def test_a_users_own_estimator_is_stored_and_asked_for_by_name(tmp_path):
+    @dataclass(frozen=True)
+    class Mine(Tomography):
+        name = "mine"
+
+    path = tmp_path / "run.jsonl"
+    options = {"shots": 20_000, "seed": 1, "twirl": False, "journal": path}
+    try:
+        result = run_pzne(
+            cnots(3, 0.8), Sampler(NOISE), Z0, purity=Mine(), **options
+        )
+        assert result.diagnostics.estimator == "mine"
+        assert load_journal(path).value == result.value
+    finally:
+        del Tomography.known["mine"]
+    with pytest.raises(
+        ValueError, match=r"estimator 'mine'.*Import the module"
+    ):
+        load_journal(path)
