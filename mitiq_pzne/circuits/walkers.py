@@ -114,7 +114,8 @@ def walk_back(
     )
     shape = len(strings), each * len(POWERS)
     identity: Bits = np.zeros(shape, np.uint8)
-    codes = {qubit: identity.copy() for s in strings for qubit, _ in s}
+    support = dict.fromkeys(qubit for s in strings for qubit, _ in s)
+    codes = {qubit: identity.copy() for qubit in support}
     for row, string in enumerate(strings):
         for qubit, letter in string:
             codes[qubit][row] = LETTERS.index(letter)
