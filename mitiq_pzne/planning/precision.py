@@ -37,10 +37,9 @@ _MAX_QUEUE_SHOTS = 1_000_000
 # A stage aims at this many times the precision, in the middle of what counts.
 _AIM = 1.07
 # Once sampling is less than this share of the variance, four times the shots
-# would lower the error by under a fifth, and the run stops.
+# would lower the error by under a fifth. A run stops there, and no stage is
+# given the shots to go further.
 _MIN_SAMPLING_SHARE = 0.15
-# No stage has more shots than would leave sampling this share of the variance.
-_NEGLIGIBLE_SHARE = 0.05
 # A forecast is trusted up to this many times the shots that it rests on. Past
 # that, if waiting is free, another trial takes a share of the forecast.
 _TRUSTED_GROWTH, _SECOND_TRIAL_SHARE = 10, 1 / 6
@@ -141,7 +140,7 @@ def forecast(errors: Errors, precision: float) -> tuple[float, float]:
     if (share := errors.sampling_share) < _MIN_SAMPLING_SHARE:
         return 1.0, errors.total
     power = share * (1 - share / 2)
-    useful = share / max(1 - share, 1 / MAX_SHOTS) / _NEGLIGIBLE_SHARE
+    useful = share / max(1 - share, 1 / MAX_SHOTS) / _MIN_SAMPLING_SHARE
     error = max(_AIM * precision, errors.total * useful**-power)
     return (errors.total / error) ** (1 / power), error
 

@@ -61,7 +61,7 @@ def run(executor, observable=None, **options):
     [
         (1, 0.02 / 1.07, 25),  # The error falls as 1/√shots.
         (0.5, 0.05 / 1.07, 2 ** (1 / 0.375)),
-        (0.5, 1e-6, 20),  # Sampling would then be a twentieth of the rest.
+        (0.5, 1e-6, 1 / 0.15),  # Sampling would then be 15% of the rest.
         (0.1, 1e-6, 1),  # The model's error is what is left.
         (1, 0.09, 1),  # It is near enough.
     ],
