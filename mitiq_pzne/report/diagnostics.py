@@ -32,6 +32,9 @@ _MAX_RANGE_QUBITS = 8  # past this, an observable's spectrum is too slow
 # Standard errors: for a difference to show, for a fall of the purity to be
 # real, and for the state to be mixed beyond question.
 _CLEAR, _SURE_FALL, _SURELY_MIXED = 2, 3, 4
+# Below this normalized purity, about a sixth of the signal, a purity counts
+# only the slowest paths, however exact it is. Twins follow the term's own.
+_SLOWEST_PATHS = 0.025
 _MIN_FALL = 0.02  # of what correctly scaled noise gives; less is none
 # What single precision leaves after many gates, as a fraction of the range of
 # a value and of a purity.
@@ -180,9 +183,9 @@ def _purity_warnings(
     data, lowest = cone.data, int(cone.scales.argmin())
     if _is_at_floor(data, lowest, purity_range):
         yield (
-            "The purity cannot be told from its floor even at the lowest"
-            " scale, so it says little about the noise. Use a shallower"
-            " circuit or light cones, or more shots if the executor samples."
+            "The purity is close to its floor even at the lowest scale, so it"
+            " says little about the noise. Use a shallower circuit or light"
+            " cones, or more shots if the executor samples."
         )
     # An echo may be compiled away whole, and then only the state is mixed.
     if _stays_mixed(data, cone.scales, purity_range) or (
@@ -194,10 +197,11 @@ def _purity_warnings(
 
 
 def _is_at_floor(data: Estimates, scale: int, span: PurityRange) -> bool:
-    """Says whether the purity at one scale may be that of endless noise."""
+    """Says whether the purity at one scale is too low to be of use."""
     error = data.purity_errors[scale] / span.span
     normalized = span.normalized(data.purities[scale])
-    return bool(normalized < _CLEAR * error + _PURITY_ROUNDING)
+    lowest = _PURITY_ROUNDING if data.decay else _SLOWEST_PATHS
+    return bool(normalized < max(_CLEAR * error, lowest))
 
 
 def _stays_mixed(data: Estimates, scales: Array, span: PurityRange) -> bool:

@@ -152,6 +152,15 @@ def test_a_purity_at_its_floor():
     assert result.stderr > 0.3
 
 
+def test_an_exact_purity_near_its_floor_counts_only_the_slowest_paths():
+    """Errors of Z alone spare Z, so the purity does not show the loss of X."""
+    circuit = cirq.Circuit(cirq.ry(1.45).on(A), [cirq.I(A)] * 10)
+    flips = cirq.asymmetric_depolarize(0.001, 0.001, 0.2)
+    executor = matrix_executor(lambda op: flips.on_each(op.qubits))
+    with pytest.warns(PZNEWarning, match="floor.*shallower circuit"):
+        run_pzne(circuit, executor, cirq.X(A))
+
+
 def test_a_poor_fit():
     shares = {4: 0.1, 12: 0.5, 20: 0.3}
     with pytest.warns(PZNEWarning) as caught:
