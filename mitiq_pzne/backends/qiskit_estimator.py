@@ -69,7 +69,6 @@ class EstimatorDevice(PrimitiveDevice[float]):
     """Asks an estimator for the observable of one request."""
 
     public_name = "EstimatorExecutor"
-    batch_name = "round"
     returns_counts = False
 
     def __init__(

@@ -44,7 +44,6 @@ class QiskitExecutor(PrimitiveDevice[Samples], Device):
     """
 
     public_name = "QiskitExecutor"
-    batch_name = "run"
 
     def __init__(
         self,
@@ -65,6 +64,7 @@ class QiskitExecutor(PrimitiveDevice[Samples], Device):
         if is_backend or not callable(getattr(sampler, "run", None)):
             raise TypeError(
                 f"`sampler` must be a SamplerV2, not {type(sampler).__name__}."
+                " Pass QiskitExecutor(SamplerV2(backend))."
             )
         check_count("shots", shots, 1, MAX_SHOTS_EACH)
         check_count("circuits_per_job", circuits_per_job, 1)

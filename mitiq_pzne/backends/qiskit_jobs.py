@@ -116,14 +116,12 @@ class PrimitiveDevice(BaseDevice[_Result]):
 
     Attributes:
         public_name: The class that takes ``resubmit`` from the user.
-        batch_name: What one batch is to the user, in the statement of cost.
     """
 
     # A queue is waited for once, and the cost stated once, if the whole plan
     # is one batch.
     batch_size = 100_000
     public_name: str
-    batch_name: str
 
     def __init__(
         self,
@@ -247,8 +245,7 @@ class PrimitiveDevice(BaseDevice[_Result]):
         if jobs and self._backend is not None:
             shots = sum(map(job_shots, jobs))
             cost = Cost(sum(map(len, jobs)), shots, len(jobs))
-            what = self.batch_name
-            log.warning("This %s sends to %s: %s.", what, self._name, cost)
+            log.warning("This round sends to %s: %s.", self._name, cost)
 
     def _submit(
         self,

@@ -56,7 +56,8 @@ class Lowering:
             if circuit.num_parameters:
                 raise ValueError(
                     "The circuit has unbound parameters"
-                    f" {list(circuit.parameters)}. Use `assign_parameters`, or"
+                    f" ({circuit.num_parameters} in all, starting with"
+                    f" {circuit.parameters[0]}). Use `assign_parameters`, or"
                     " `Plan.bind`."
                 )
         named = map(rightly_named, circuits)

@@ -79,8 +79,17 @@ class Indexing:
             return tuple(range(width))
         if self.layout is not None and width == len(self.layout):
             return self.layout
+        if width > self.width:
+            way_out = (
+                "If the observable has a layout applied, pass the transpiled"
+                " circuit that the layout came from."
+            )
+        else:
+            way_out = (
+                "Pad it with identities, or use a mitiq.Observable with"
+                " `support`."
+            )
         raise ValueError(
             f"The observable is on {width} qubits but the circuit has"
-            f" {self.width}. Pad it with identities, or use a mitiq.Observable"
-            " with `support`."
+            f" {self.width}. {way_out}"
         )

@@ -200,8 +200,9 @@ def shortfall(precision: float, shots: int, errors: list[Errors]) -> list[str]:
         )
     elif shots:
         reason = (
-            f"To reach about {reach:.2g}, run with shots={growth * shots:.1e}"
-            " and no `precision`."
+            f"The {shots:,} shots that it rests on were too few. To reach"
+            f" about {reach:.2g}, run with shots={growth * shots:.1e} and no"
+            " `precision`. That is a new run, so give any journal a new path."
         )
     else:
         reason = (

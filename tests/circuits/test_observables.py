@@ -103,7 +103,8 @@ def test_cirqs_projectors():
 @pytest.mark.parametrize(
     ("observable", "message"),
     [
-        ("ZZ", "on 2 qubits but the circuit has 3"),
+        ("ZZ", "on 2 qubits but the circuit has 3. Pad it"),
+        ("ZZZZ", "has 3. If .* layout applied, pass the transpiled circuit"),
         ("zzz", "not a label"),
         ({}, "empty dictionary"),
         ([], "list of observables is empty"),

@@ -215,7 +215,7 @@ def test_parameters_are_bound_after_planning():
     bound, executor = plan.bind([0.6]), AerExecutor(0.01, seed=0)
     result = combine_results(bound, executor(list(bound), 200))
     assert_covers(result, ideal(circuit.assign_parameters([0.6]), SUM), 0.03)
-    with pytest.raises(ValueError, match="unbound parameters"):
+    with pytest.raises(ValueError, match=r"unbound parameters \(1 in all"):
         run_pzne(circuit, executor, SUM)
 
 

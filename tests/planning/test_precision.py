@@ -99,7 +99,7 @@ def test_a_run_stops_at_the_models_error_and_says_so():
 
 def test_shots_stay_a_ceiling():
     device = Device()
-    with pytest.warns(PZNEWarning, match="run with shots="):
+    with pytest.warns(PZNEWarning, match="too few.*run with shots=.*new path"):
         result = run(device, precision=0.01, shots=9000)
     assert 8000 < result.shots == device.spent <= 9000
 

@@ -95,7 +95,7 @@ def test_a_run_with_no_shots_keeps_to_the_stated_total(
     shots = sum(len(p["items"]) * p["shots"] for p in programs)
     assert 99_000 < shots == result.shots <= 100_000
     assert len(programs) == len({p["shots"] for p in programs}) <= 2
-    (statement,) = (m for m in caplog.messages if "This run sends" in m)
+    (statement,) = (m for m in caplog.messages if "This round sends" in m)
     assert str(Cost(circuits, shots, len(programs))) in statement
     assert "held to 100,000" in str(result)
     assert result.value == pytest.approx(-1, abs=0.01)
@@ -200,6 +200,11 @@ def test_an_estimator_is_refused(backend):
     for estimator in (runtime.EstimatorV2(backend), StatevectorEstimator()):
         with pytest.raises(TypeError, match=r"is an Estimator.*SamplerV2"):
             QiskitExecutor(estimator)
+
+
+def test_a_backend_is_told_to_come_in_a_sampler(backend):
+    with pytest.raises(TypeError, match=r"Pass .*SamplerV2\(backend\)"):
+        QiskitExecutor(backend)
 
 
 @pytest.mark.parametrize(
