@@ -188,9 +188,9 @@ def two_qubit_gates(circuit):
 
 
 def assert_covers(result, truth, most):
-    """Within four standard errors, which must themselves be below ``most``."""
+    """Within the 99% interval, with a standard error below ``most``."""
     assert result.stderr < most
-    assert abs(result.value - truth) < 4 * result.stderr + 1e-6
+    assert abs(result.value - truth) < 2.58 * result.stderr + 1e-6
 
 
 def python(code, *arguments):
