@@ -40,6 +40,9 @@ _AIM = 1.07
 # would lower the error by under a fifth. A run stops there, and no stage is
 # given the shots to go further.
 _MIN_SAMPLING_SHARE = 0.15
+# Where only one stage can follow the trial, it may have this many times as
+# many. A small trial blames the model for noise that more shots would resolve.
+_ONLY_CHANCE = 4
 # A forecast is trusted up to this many times the shots that it rests on. Past
 # that, if waiting is free, another trial takes a share of the forecast.
 _TRUSTED_GROWTH, _SECOND_TRIAL_SHARE = 10, 1 / 6
@@ -123,13 +126,20 @@ def trial_stage(request: Request, limits: Limits) -> Stage:
     return Stage(int(shots), half, is_last=False)
 
 
-def forecast(errors: Errors, precision: float) -> tuple[float, float]:
+def forecast(
+    errors: Errors, precision: float, margin: float = 1
+) -> tuple[float, float]:
     """Forecasts how far the shots should grow, and what that would reach.
 
     If sampling is the share f of the variance, the error falls as shots^(−α),
     with α = f/2 if the model's part stays. That part falls too, as the values
     at higher scales come to constrain it. The `precision` benchmark's curves
     follow α = f·(1 − f/2).
+
+    Args:
+        errors: Those of the last stage.
+        precision: The standard error that was asked for.
+        margin: How many times the shots that seem useful may be spent.
 
     Returns:
         The factor on the shots, and the standard error after it. The factor
@@ -141,7 +151,7 @@ def forecast(errors: Errors, precision: float) -> tuple[float, float]:
         return 1.0, errors.total
     power = share * (1 - share / 2)
     useful = share / max(1 - share, 1 / MAX_SHOTS) / _MIN_SAMPLING_SHARE
-    error = max(_AIM * precision, errors.total * useful**-power)
+    error = max(_AIM * precision, errors.total * (margin * useful) ** -power)
     return (errors.total / error) ** (1 / power), error
 
 
@@ -166,8 +176,10 @@ def next_stage(
     if last.is_last or not last.shots:
         return None
     cap, number = request.max_circuits, last.number + 1
-    is_last = limits.queued or bool(cap) or number + 1 == _MAX_STAGES
-    growth = max(forecast(each, request.precision)[0] for each in errors)
+    has_two_stages = limits.queued or bool(cap)
+    is_last = has_two_stages or number + 1 == _MAX_STAGES
+    margin = _ONLY_CHANCE if has_two_stages else 1
+    growth = max(forecast(e, request.precision, margin)[0] for e in errors)
     max_growth = (ceiling(request, limits) - shots) / last.shots
     may_try_again = not is_last and number + 2 < _MAX_STAGES
     if may_try_again and _TRUSTED_GROWTH < growth < max_growth:

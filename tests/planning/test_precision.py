@@ -71,6 +71,12 @@ def test_the_forecast_of_the_shots(share, precision, growth):
     assert found == pytest.approx(growth)
 
 
+def test_a_margin_lets_the_shots_pass_what_seems_useful():
+    errors = Errors(0.1, 0.1 * 0.5**0.5)
+    assert forecast(errors, 1e-6, 4)[0] == pytest.approx(4 / 0.15)
+    assert forecast(errors, 0.06, 4) == forecast(errors, 0.06)
+
+
 def test_a_queue_is_told_its_ceiling_and_waits_twice(caplog):
     device = Device()
     result = run(device, precision=0.015)
