@@ -18,7 +18,7 @@ from .scoring import Gain, best_baseline, grouped, mean_gain
 from .suites import SUITES
 
 _SHOTS, _QUBITS = 600_000, "2-4"  # what each figure holds fixed
-_GAIN_TICKS = (0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10)
+_GAIN_TICKS = (0.3, 0.5, 1, 2, 3, 5, 10)
 _MARKERS = "os^D"
 
 # The gain under each kind of noise.
@@ -110,7 +110,7 @@ def _draw(points: dict[str, _Gains], label: str) -> Figure:
     axes.text(0.02, 0.02, "ZNE wins", transform=axes.transAxes, color="0.4")
     axes.set(
         xlabel=label,
-        ylabel="error of Mitiq's best factory / error of pZNE",
+        ylabel="error of the best ZNE / error of pZNE",
         yscale="log",
         ylim=(_GAIN_TICKS[0], None),
     )
