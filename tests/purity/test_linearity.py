@@ -10,6 +10,8 @@ from mitiq.zne.scaling import fold_global
 from support import NOISE, A, B, C, density
 
 from mitiq_pzne import PZNEWarning, estimate_purity, load_journal, run_pzne
+from mitiq_pzne.data.tasks import Task
+from mitiq_pzne.purity.linearity import is_in_doubt
 
 BELL = cirq.Circuit(cirq.H(A), [cirq.CNOT(A, B)] * 3)
 # Qubit C checks the parity of the others. ⟨Z⟩ on A is −1.
@@ -156,3 +158,14 @@ def test_a_linear_float_passes_the_test(shots, tmp_path):
     result = run(circuit, execute, twirl=False, journal=path)
     assert '"linearity"' in path.read_text()
     assert result.diagnostics.estimator == "echo"
+
+
+@pytest.mark.parametrize("left, doubted", [(0.75, False), (0.5, True)])
+def test_decay_rates_are_compared_about_the_asymptote(left, doubted):
+    """One state keeps 80% of its distance from 5, and the other ``left``."""
+    runs = []
+    for draw, (bare, kept) in enumerate([(1.0, 0.8), (-0.9, left)]):
+        state = Task("reference", "Zz"[draw], draw=draw)
+        echo = state._replace(role="echo", scale=0, inverse_scale=0)
+        runs += [(state, 5 + bare), (echo, 5 + kept * bare)]
+    assert is_in_doubt(runs, 5.0, 0) == doubted

@@ -8,6 +8,7 @@ import pytest
 
 from mitiq_pzne import AutoPurityFactory, PurityExpFactory
 from mitiq_pzne.data.estimates import Estimates
+from mitiq_pzne.data.priors import PRIORS
 from mitiq_pzne.data.twins import Histogram
 from mitiq_pzne.purity.twin_decay import Readings, with_twins
 
@@ -84,6 +85,21 @@ def test_the_error_of_the_mean_is_its_scatter():
         found.append([decay.mean[0], np.diag(decay.error[0])])
     means, variances = np.transpose(found, (1, 0, 2))
     assert variances.mean(0) == pytest.approx(means.var(0), rel=0.2)
+
+
+def test_the_spread_between_paths_leaves_out_the_shot_noise():
+    rng, count = np.random.default_rng(0), 4000
+    true = np.exp(-rng.normal(0.3, 0.06, (count, 1)) * SCALES)
+    shares = true + rng.normal(0, 0.05, (count, 2))
+    terms = np.zeros(count, int)
+    decay = decay_from(shares, terms, 1, alike(1), 0.05**2).decay
+    # The model multiplies C by τ², which leaves the twins' own constants.
+    by_rate = true.mean(axis=0) * np.log(true.mean(axis=0))
+    assert PRIORS.deviation**2 * decay.paths[0] == pytest.approx(
+        PRIORS.twin_deviation**2 * np.cov(true.T)
+        + PRIORS.twin_mismatch**2 * np.outer(by_rate, by_rate),
+        rel=0.1,
+    )
 
 
 def test_terms_keep_their_own_decay_as_far_as_it_stands_out():
