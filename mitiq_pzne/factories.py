@@ -29,7 +29,7 @@ from .inference.fitter import DEFAULT_SCALES, FitSettings, Fitter
 from .inference.polynomial import PolynomialFitter
 from .inference.summary import Summary
 from .mitigation import mitigate, request_for
-from .planning.request import DEFAULTS, ObservableLike
+from .planning.arguments import DEFAULTS, ObservableLike
 from .purity.twin_decay import from_users_twins
 from .purity_executor import unwrap_executor
 from .report.diagnostics import fit_warnings

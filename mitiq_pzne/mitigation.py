@@ -32,6 +32,13 @@ from .execution.runner import Runner
 from .inference.fit import ErrorSum
 from .inference.fitter import Fitter
 from .inference.summary import measured_total
+from .planning.arguments import (
+    LightConeChoice,
+    Measuring,
+    ObservableLike,
+    ObservableList,
+    make_request,
+)
 from .planning.builder import Builder
 from .planning.experiment import Experiment
 from .planning.precision import (
@@ -43,16 +50,7 @@ from .planning.precision import (
     shortfall,
     trial_stage,
 )
-from .planning.request import (
-    LightConeChoice,
-    Measuring,
-    ObservableLike,
-    ObservableList,
-    Request,
-    TooFewCircuits,
-    TooFewShots,
-    make_request,
-)
+from .planning.request import Request, TooFewCircuits, TooFewShots
 from .planning.rounds import Round, linearity_round, next_round
 from .report.analysis import Analysis, FitOwner
 from .report.result import Outcome, result_of

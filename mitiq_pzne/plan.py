@@ -38,10 +38,7 @@ from .execution.storage import read_file, unused_path, write_whole
 from .factories import AutoPurityFactory
 from .from_mitiq import as_factory, fill, from_json
 from .mitigation import fit_errors, request_for
-from .planning.builder import Builder
-from .planning.experiment import Experiment
-from .planning.precision import only_stage, shortfall
-from .planning.request import (
+from .planning.arguments import (
     LightConeChoice,
     ObservableLike,
     ObservableList,
@@ -51,6 +48,9 @@ from .planning.request import (
     Seed,
     measuring_options,
 )
+from .planning.builder import Builder
+from .planning.experiment import Experiment
+from .planning.precision import only_stage, shortfall
 from .planning.rounds import first_round
 from .report.analysis import Analysis
 from .report.result import PZNEResult, result_of

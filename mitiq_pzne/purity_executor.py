@@ -19,7 +19,7 @@ from .data.estimates import Expectation
 from .execution.calling import Caller, ExecutorLike
 from .inference.summary import mean_purities, measured_total
 from .mitigation import measure
-from .planning.request import (
+from .planning.arguments import (
     DEFAULTS,
     Measuring,
     ObservableLike,

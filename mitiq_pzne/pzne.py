@@ -25,8 +25,7 @@ from .execution.pace import Progress
 from .execution.results import AnyResults
 from .from_mitiq import as_factory, fill, from_json
 from .mitigation import measure, mitigate, request_for
-from .planning.precision import Errors
-from .planning.request import (
+from .planning.arguments import (
     LightConeChoice,
     ObservableLike,
     ObservableList,
@@ -37,6 +36,7 @@ from .planning.request import (
     make_request,
     measuring_options,
 )
+from .planning.precision import Errors
 from .purity.shadow import PurityEstimate
 from .purity_executor import unwrap_executor
 from .report.analysis import Analysis

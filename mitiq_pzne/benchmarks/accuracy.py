@@ -13,7 +13,7 @@ from ..data.common import draw_seed
 from ..data.limits import Limits
 from ..data.samples import Samples
 from ..execution.device import Device, JobRecords
-from ..planning.request import PurityChoice
+from ..planning.arguments import PurityChoice
 from .channels import GROUPS
 from .comparison import compare_with_zne
 from .report import Report, Rows, run_jobs

@@ -31,14 +31,14 @@ from ..data.common import Array, Record, check_count, draw_seed
 from ..execution.calling import ExecutorLike
 from ..inference.summary import measured_total
 from ..mitigation import measure
-from ..planning.request import (
+from ..planning.arguments import (
     LightConeChoice,
     ObservableLike,
     PurityChoice,
     ReadoutChoice,
-    Request,
     make_request,
 )
+from ..planning.request import Request
 from ..purity.values import ValuesOnly
 from ..pzne import run_pzne
 from ..report.result import PZNEResult

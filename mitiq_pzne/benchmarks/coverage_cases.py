@@ -17,7 +17,7 @@ import numpy as np
 from ..backends.cirq_executor import CirqExecutor
 from ..backends.seeded import DEFAULT_SHOTS
 from ..data.common import Matrix, draw_seed
-from ..planning.request import PurityChoice
+from ..planning.arguments import PurityChoice
 from ..purity import Exact, Replica
 from .channels import READOUT
 

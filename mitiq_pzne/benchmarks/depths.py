@@ -13,7 +13,7 @@ import numpy as np
 from mitiq.zne.scaling import fold_all
 
 from ..circuits.frontend import Layers
-from ..planning.request import make_request
+from ..planning.arguments import make_request
 from ..report.result import PZNEResult
 from .baselines import rescaling
 from .baselines.bench import Bench, Estimates, Probe

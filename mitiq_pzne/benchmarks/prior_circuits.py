@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 import cirq
 import numpy as np
 
-from ..planning.request import make_request
+from ..planning.arguments import make_request
 from .circuits import Case, bricks, strongest, zz_rotation
 from .comparison import ideal_value
 

@@ -17,7 +17,7 @@ from ..execution.calling import ExecutorLike
 from ..execution.results import AnyResults
 from ..factories import AutoPurityFactory
 from ..mitigation import measure, request_for
-from ..planning.request import Measuring, make_request
+from ..planning.arguments import Measuring, make_request
 from . import coverage_cases
 from .channels import MIS_SCALED
 from .comparison import ideal_value

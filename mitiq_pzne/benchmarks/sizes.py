@@ -27,7 +27,7 @@ from mitiq.zne.scaling import fold_gates_at_random
 from ..circuits.twins import draw_twins
 from ..execution.device import JobRecords
 from ..plan import construct_circuits
-from ..planning.request import make_request
+from ..planning.arguments import make_request
 from ..purity import Twins
 from ..pzne import run_pzne
 from .circuits import bricks, zz_rotation

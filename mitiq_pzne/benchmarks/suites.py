@@ -16,7 +16,7 @@ import numpy as np
 
 from ..circuits.paths import predict_paths
 from ..execution.device import Device
-from ..planning.request import make_request
+from ..planning.arguments import make_request
 from .channels import MIS_SCALING, Noise
 from .circuits import CIRCUITS
 from .deep_circuits import DEEP, fermions

@@ -20,7 +20,7 @@ its module has been imported. Other files change only for these:
 
 - To export it: ``__init__.py`` in this folder.
 - To let ``purity=`` take its name: ``_ESTIMATORS`` and ``PurityChoice`` in
-  ``planning/request.py``.
+  ``planning/arguments.py``.
 - To let "auto" pick it, or to run a ``numbers.NumberEstimator`` at all:
   ``planning/choosing.py``.
 """

@@ -23,7 +23,7 @@ from ..data.alerts import say_once, warn
 from ..data.paulis import LETTERS, PauliSum, PauliSums, from_traces, to_term
 from ..execution.numbers import UNCORRECTED_READOUT
 from ..inference.summary import Summary
-from ..planning.request import ObservableLike, ObservableList
+from ..planning.arguments import ObservableLike, ObservableList
 from .analysis import Analysis, FitOwner
 from .diagnostics import Diagnostics, diagnose
 from .plotting import plot_summary

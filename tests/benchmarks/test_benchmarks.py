@@ -17,7 +17,7 @@ from mitiq_pzne.benchmarks.__main__ import main
 from mitiq_pzne.benchmarks.circuits import CIRCUITS
 from mitiq_pzne.benchmarks.comparison import mitiq_fits, plain_values
 from mitiq_pzne.benchmarks.noise import NoisyDevice, marked
-from mitiq_pzne.planning.request import make_request
+from mitiq_pzne.planning.arguments import make_request
 
 BEST = "exponential with asymptote 1,3,5"
 

@@ -20,7 +20,7 @@ from mitiq_pzne.circuits.frontend import gates
 from mitiq_pzne.circuits.twins import draw_twins, twin_layers
 from mitiq_pzne.circuits.walkers import NoTwins
 from mitiq_pzne.data.twins import read_twins
-from mitiq_pzne.planning.request import make_request
+from mitiq_pzne.planning.arguments import make_request
 
 
 def drawn(circuit, observable, count=12, as_sum=False):

@@ -21,8 +21,8 @@ from ...circuits.twirling import Template
 from ...data.common import Array
 from ...data.paulis import commuting_groups
 from ...execution.device import JobRecords
+from ...planning.arguments import make_request
 from ...planning.experiment import PREPARE_BIT
-from ...planning.request import make_request
 from ...purity.base import TO_Z
 from ...purity.kernels import transform
 from ...purity.readout import Readout

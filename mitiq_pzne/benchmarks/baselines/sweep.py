@@ -16,7 +16,7 @@ import numpy as np
 from scipy.stats import gmean
 
 from ...data.common import Array
-from ...planning.request import make_request
+from ...planning.arguments import make_request
 from ..channels import GROUPS
 from ..circuits import CIRCUITS
 from ..comparison import PZNE, ideal_value, run_quietly

@@ -16,7 +16,7 @@ from mitiq.zne.scaling import fold_gates_at_random
 
 from ...circuits.frontend import ScaleNoise
 from ...data.common import Record
-from ...planning.request import make_request
+from ...planning.arguments import make_request
 from ..comparison import (
     PZNE,
     Comparison,

@@ -32,7 +32,7 @@ from mitiq_pzne.data.paulis import PauliSum
 from mitiq_pzne.execution.device import JobRecords
 from mitiq_pzne.execution.journal import read_journal
 from mitiq_pzne.execution.numbers import Calibrated, Floats
-from mitiq_pzne.planning.request import make_request
+from mitiq_pzne.planning.arguments import make_request
 
 # The values here have no shot noise, though shots are named.
 pytestmark = pytest.mark.filterwarnings("ignore::mitiq_pzne.PZNEWarning")
