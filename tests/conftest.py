@@ -1,6 +1,7 @@
 # This source code is licensed under the GPL license (v3) found in the
 # LICENSE file in the root directory of this source tree.
 
+import gc
 import os
 import random
 import secrets
@@ -17,6 +18,12 @@ for variable in (
 ):
     os.environ.setdefault(variable, "1")
 os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector the libraries' many lasting objects."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

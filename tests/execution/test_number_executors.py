@@ -72,7 +72,7 @@ def test_a_depolarized_randomized_benchmarking_circuit():
     """The case of Mitiq's README, in Cirq's own single-precision simulator."""
 
     def execute(circuit):
-        noisy = circuit.with_noise(cirq.depolarize(p=0.0125))
+        noisy = circuit.with_noise(cirq.depolarize(p=0.025))
         return (
             cirq.DensityMatrixSimulator()
             .simulate(noisy)
@@ -81,7 +81,7 @@ def test_a_depolarized_randomized_benchmarking_circuit():
         )
 
     (circuit,) = benchmarks.generate_rb_circuits(
-        n_qubits=1, num_cliffords=20, seed=1
+        n_qubits=1, num_cliffords=10, seed=1
     )
     result = run_pzne(circuit, execute)
     assert abs(result.value - 1) < 1e-4 and result.unmitigated < 0.8

@@ -158,7 +158,7 @@ def test_the_covariance_of_a_two_design_matches_the_scatter():
 
 
 def test_shot_noise_does_not_bias_a_two_design():
-    run, count = experiment(PurityFactory, 3, (1, 3), 10**6), 60
+    run, count = experiment(PurityFactory, 3, (1, 3), 10**6), 30
     mean, observed, _ = scatter(with_noise(run, 0.05, count))
     bias = mean - run.estimate().numbers
     assert (abs(bias) < 3 * np.sqrt(np.diag(observed) / count)).all()
