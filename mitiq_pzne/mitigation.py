@@ -26,7 +26,6 @@ from .execution.numbers import Floats
 from .execution.old_formats import is_old
 from .execution.pace import Progress
 from .execution.qiskit_estimator import is_estimator
-from .execution.records import with_warnings
 from .execution.results import AnyResults
 from .execution.runner import Runner
 from .inference.fit import ErrorSum
@@ -165,7 +164,7 @@ class _Run:
                 )
             # An earlier stage's warnings are about the same call and executor.
             earlier = (experiment or request).warnings
-            experiment = record(with_warnings(planned, [*earlier, *raised]), 0)
+            experiment = record(planned.with_warnings([*earlier, *raised]), 0)
             if first is not None:
                 runner.keep_first(experiment, first)
         while True:

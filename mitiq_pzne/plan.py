@@ -32,7 +32,7 @@ from .execution.containers import BitRows, split, unwrap
 from .execution.journal import PathLike, read_journal
 from .execution.kinds import kind_for, read_result
 from .execution.matrices import DensityMatrices
-from .execution.records import Contents, Header, decode, encode, with_warnings
+from .execution.records import Contents, Header, decode, encode
 from .execution.results import AnyResults
 from .execution.storage import read_file, unused_path, write_whole
 from .factories import AutoPurityFactory
@@ -315,14 +315,14 @@ def combine_results(
         )
     measured = _read_results(plan._experiment, split(results))
     if _may_be_foreign(plan, measured.results):
-        measured.experiment = with_warnings(measured.experiment, [_NEVER_RUN])
+        measured.experiment = measured.experiment.with_warnings([_NEVER_RUN])
     fitting = as_factory(
         factory or from_json(plan._header.factory), has_data=True
     )
     if precision := plan._header.identity.get("precision"):
         errors = fit_errors(measured, fitting)
         missed = shortfall(precision, measured.experiment.shots, errors)
-        measured.experiment = with_warnings(measured.experiment, missed)
+        measured.experiment = measured.experiment.with_warnings(missed)
     result = result_of(Analysis(measured, fitting))
     return cast(_Outcome, fill(factory or plan._factory, result))
 

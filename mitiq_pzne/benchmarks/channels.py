@@ -14,6 +14,7 @@ import cirq
 import numpy as np
 
 from ..data.common import Array, Integers
+from ..data.paulis import CONJUGATION_SIGNS
 from ..data.samples import Samples
 
 # Folding scales these kinds of noise correctly, and the next ones wrongly.
@@ -36,15 +37,12 @@ Pair = tuple[int, ...]
 # A gate folded once runs as its first copy, its inverse, and a repeat.
 Copy = Literal["first", "inverse", "repeat"]
 _PAIR_ERRORS = 15  # the Paulis on two qubits, but for the identity
-# The sign that an error gives each Pauli: − where the two anticommute.
-_SIGNS = np.array(
-    [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
-)
 
 
 def damping(chances: Array) -> Array:
     """Computes the factor on each Pauli, from 3 or 15 chances of error."""
-    signs = _SIGNS if len(chances) == len("XYZ") else np.kron(_SIGNS, _SIGNS)
+    one = CONJUGATION_SIGNS
+    signs = one if len(chances) == len("XYZ") else np.kron(one, one)
     return np.asarray(signs @ np.append(1 - chances.sum(), chances))
 
 

@@ -69,3 +69,12 @@ def draw_seed(rng: np.random.Generator, bits: int = 32) -> int:
     NumPy's global generator takes at most 32 bits.
     """
     return int(rng.integers(2**bits))
+
+
+def frozen(value: object) -> Any:
+    """Puts tuples in the place of the lists in some JSON."""
+    if isinstance(value, dict):
+        return {key: frozen(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(map(frozen, value))
+    return value

@@ -27,6 +27,10 @@ MATRICES = np.array(
         [[1, 0], [0, -1]],
     ]
 )
+# The sign that conjugation by one Pauli gives another: − if they anticommute.
+CONJUGATION_SIGNS = np.array(
+    [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
+)
 
 # The letters of projectors, as in Qiskit: each is on an eigenstate of a Pauli.
 EIGENVALUE = {"0": 1, "1": -1, "+": 1, "-": -1, "r": 1, "l": -1}

@@ -10,6 +10,7 @@ from these records alone, with no circuit.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from .common import frozen
 from .paulis import Term
 
 
@@ -83,11 +84,6 @@ class TwinSet(NamedTuple):
 
 def read_twins(stored: Sequence[Any]) -> TwinSet:
     """Restores a ``TwinSet`` that JSON has turned into lists."""
-
-    def frozen(item: Any) -> Any:
-        is_list = isinstance(item, list | tuple)
-        return tuple(map(frozen, item)) if is_list else item
-
     twins, histograms = frozen(stored)
     return TwinSet(
         tuple(

@@ -25,14 +25,7 @@ from . import old_formats, storage
 from .calling import Caller
 from .device import is_unsent
 from .identity import changed_arguments, changed_options, run_identity
-from .records import (
-    Contents,
-    Header,
-    decode,
-    encode,
-    rejected_body,
-    with_warnings,
-)
+from .records import Contents, Header, decode, encode, rejected_body
 
 PathLike = str | os.PathLike[str]
 
@@ -197,7 +190,7 @@ class Journal:
         """Keeps warnings with the experiment, and returns that."""
         contents, before = self.contents, self.contents.experiment
         assert before is not None
-        contents.experiment = experiment = with_warnings(before, raised)
+        contents.experiment = experiment = before.with_warnings(raised)
         if not set(raised) <= set(before.warnings):
             self.set_experiment(experiment, contents.stage)
         return experiment

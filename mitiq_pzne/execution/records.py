@@ -108,7 +108,7 @@ class Contents:
     def analyse(self, warnings: Iterable[str] = ()) -> AnyResults:
         """Readies all results for estimation, adding warnings of the call."""
         assert self.experiment is not None
-        experiment = with_warnings(self.experiment, warnings)
+        experiment = self.experiment.with_warnings(warnings)
         if stage := self.stage:
             experiment = replace(
                 experiment,
@@ -231,13 +231,6 @@ class Contents:
             except _DAMAGE as error:
                 faults.append(_damaged(line, name, repr(error), _DELETE))
         return faults
-
-
-def with_warnings(experiment: Experiment, raised: Iterable[str]) -> Experiment:
-    """Adds warnings that were raised to those that the result will hold."""
-    # The order is kept, and a text that was just raised replaces its copy.
-    warnings = {text: text for text in (*experiment.warnings, *raised)}
-    return replace(experiment, warnings=tuple(warnings.values()))
 
 
 def rejected_body(raw: object) -> Record:

@@ -8,13 +8,12 @@ field names are stored keys, and so must stay.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
 
 import cirq
 
-from ..data.common import Record
+from ..data.common import Record, frozen
 from ..data.indexing import Indexing
 from ..data.paulis import PauliSum, PauliSums, Term
 from ..data.tasks import Block, Cone, Paths, Routing, Task
@@ -122,6 +121,12 @@ class Experiment:
         """Adds a round, and says whether it is the last."""
         return replace(self, tasks=(*self.tasks, *tasks), final=final)
 
+    def with_warnings(self, raised: Iterable[str]) -> "Experiment":
+        """Adds warnings that were raised to those that the result holds."""
+        # The order is kept, and a text that was just raised replaces its copy.
+        warnings = {text: text for text in (*self.warnings, *raised)}
+        return replace(self, warnings=tuple(warnings.values()))
+
     def set_aside(self, unwanted: Callable[[Task], bool]) -> "Experiment":
         """Leaves the results of some tasks out of the estimate."""
         tasks = (
@@ -154,7 +159,7 @@ class Experiment:
     @classmethod
     def from_json(cls, record: Record) -> "Experiment":
         """Reads a stored experiment, with defaults for what it lacks."""
-        options, values = dict(record["estimator"]), _frozen(record)
+        options, values = dict(record["estimator"]), frozen(record)
         name, fidelities = options.pop("name"), values["fidelities"]
         if name not in Estimator.known:
             raise UnknownEstimator(name)
@@ -196,10 +201,3 @@ def _observable(
 
 def _cone(stored: Cone) -> Cone:
     return stored._replace(paths=stored.paths and Paths(*stored.paths))
-
-
-def _frozen(value: object) -> Any:
-    """Puts tuples in the place of the lists in some JSON."""
-    if isinstance(value, dict):
-        return {key: _frozen(item) for key, item in value.items()}
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value

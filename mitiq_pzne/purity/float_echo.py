@@ -19,7 +19,6 @@ from functools import cache
 import cirq
 import numpy as np
 
-from ..data.common import Array
 from ..data.estimates import Estimates
 from ..data.paulis import Term
 from ..data.tasks import NO_SCALE, Task
@@ -38,6 +37,7 @@ from .numbers import (
     SecondRound,
     call_noise,
     repeats,
+    values_of,
 )
 from .twirl_test import (
     ONLY_NOISE,
@@ -126,8 +126,8 @@ class FloatEcho(NumberEstimator[FloatRuns]):
     ) -> SecondRound:
         """Plans the values, and echoes of the states that gave a signal."""
         low = int(np.argmin(budget.scales))
-        untwirled = _values_of(runs, UNTWIRLED, low)
-        plain = untwirled if len(untwirled) else _values_of(runs, "", low)
+        untwirled = values_of(runs, UNTWIRLED, low)
+        plain = untwirled if len(untwirled) else values_of(runs, "", low)
         bare = {
             task._replace(shots=None): value
             for task, value in runs
@@ -278,11 +278,6 @@ def _preparation(state: str) -> cirq.Gate:
     )
 
 
-def _values_of(runs: FloatRuns, setting: str, scale: int) -> Array:
-    """Picks the results of the circuit itself, at one setting and scale."""
-    return np.array([v for t, v in runs if t[:3] == ("value", setting, scale)])
-
-
 def _judge_twirls(
     budget: RoundBudget, runs: FloatRuns, noise: float, middle: float
 ) -> tuple[bool, bool]:
@@ -302,7 +297,7 @@ def _judge_twirls(
     low, high = (f(tested, key=budget.scales.__getitem__) for f in (min, max))
     # This is about how far the value moves if the noise is doubled.
     lowest, higher = (
-        _values_of(runs, UNTWIRLED, s).mean() for s in (low, high)
+        values_of(runs, UNTWIRLED, s).mean() for s in (low, high)
     )
     lever = max(budget.scales[high] / budget.scales[low] - 1, 1)
     fall = abs(higher - lowest) / lever

@@ -20,7 +20,7 @@ import numpy as np
 
 from ..data.tasks import NO_SCALE, Task
 from .base import PrepareAndMeasure
-from .numbers import CALL_ROUNDING, FloatRuns, call_noise, repeats
+from .numbers import CALL_ROUNDING, FloatRuns, call_noise, repeats, values_of
 from .twirl_test import UNTWIRLED
 
 SHOT_SHARE = 0.04  # of the second round's shots, which are kept for the test
@@ -29,7 +29,7 @@ UNTESTED = (
     " was no room to test why. If the executor post-selects its shots, this"
     " value is wrong: use ZNE."
 )
-_MAX_CALLS = 100  # as many as a run with shot noise
+_MAX_CALLS = 100  # for the whole test
 _MIN_SHOTS = 50  # for each call, or the test could show nothing
 _MIN_REPEATS, _MAX_REPEATS = 2, 4  # of each call, where there is shot noise
 # Added to each angle, in half turns, so that a compiler finds no gate to drop
@@ -95,9 +95,9 @@ def linearity_tasks(
 
 def _is_noisy(runs: FloatRuns, scale: int) -> bool:
     """Tells from the calls that have no twirl whether there is shot noise."""
-    plain = [v for t, v in runs if t[:3] == ("value", UNTWIRLED, scale)]
+    plain = values_of(runs, UNTWIRLED, scale)
     bare = repeats([run for run in runs if run[0].used], "reference", NO_SCALE)
-    groups = [np.array(plain or [0.0]), *bare.values()]
+    groups = [plain if len(plain) else np.zeros(1), *bare.values()]
     rounding = CALL_ROUNDING * max(abs(group).max() for group in groups)
     return bool(runs[0][0].shots or call_noise(groups) > rounding)
 

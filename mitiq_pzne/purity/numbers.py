@@ -128,6 +128,11 @@ def repeats(
     return {draw: np.array(found[draw]) for draw in sorted(found)}
 
 
+def values_of(runs: FloatRuns, setting: str, scale: int) -> Array:
+    """Picks the results of the circuit itself, at one setting and scale."""
+    return np.array([v for t, v in runs if t[:3] == ("value", setting, scale)])
+
+
 def values_by_scale(runs: NumberRuns) -> list[Array]:
     """Lists the results of the circuit itself, in an array for each scale."""
     scales = 1 + max(task.scale for task, _ in runs)

@@ -22,7 +22,14 @@ from numpy.typing import NDArray
 
 from ..data.common import SINGLE_PRECISION, Array, Mask
 from ..data.estimates import Estimates, scale_pairs
-from ..data.paulis import LETTERS, MATRICES, Term, from_traces, traces
+from ..data.paulis import (
+    CONJUGATION_SIGNS,
+    LETTERS,
+    MATRICES,
+    Term,
+    from_traces,
+    traces,
+)
 from ..data.tasks import NO_SCALE, Task
 from .appended import (
     DRIFT_SIGMAS,
@@ -45,10 +52,6 @@ _PREPARATIONS = [
 ]
 # ⟨I⟩, ⟨X⟩, ⟨Y⟩, ⟨Z⟩ of each of those states.
 _BLOCH = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [1, 1, 0, 0], [1, 0, 1, 0]])
-# The sign that conjugation by one Pauli gives another.
-_SIGNS = np.array(
-    [[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]
-)
 _FIRST_STATE_DRAW = 10**6  # the draws of O's tomography start here
 _I, _X, _Y, _Z = range(len(LETTERS))
 _ROUNDING = 100 * SINGLE_PRECISION  # after the inversion that gives O
@@ -321,7 +324,7 @@ def _flip_classes(
         The flips of each class, and its weight in the sum that isolates Q.
     """
     wanted = np.ravel_multi_index([_Z * s for s in target], present.shape)
-    conjugation = reduce(np.kron, [_SIGNS] * len(target))
+    conjugation = reduce(np.kron, [CONJUGATION_SIGNS] * len(target))
     columns = [wanted, *np.flatnonzero(present)]
     classes: dict[bytes, list[int]] = {}
     for flip, row in enumerate(conjugation):
